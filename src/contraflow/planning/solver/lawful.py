@@ -7,10 +7,10 @@ avoided one, and with no such road both ways, has none of them.
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from contraflow.planning.model.network import Bools, Floats, Network
+from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.reach import reached_from
-from contraflow.planning.model.turn_rules import among_turns
 from contraflow.planning.model.ways_out import TurnGraph, lighter_of_both_ways, shut_one_way
 from contraflow.planning.solver.graph import Graph
 
@@ -52,17 +52,35 @@ def lawful(graph: Graph, load: Floats | None = None) -> Graph:
     return graph.restricted(is_open if settled is None else settled).pruned()
 
 
-def with_ways_out_kept(network: Network, graph: Graph) -> Graph:
+def with_ways_out_kept(graph: Graph) -> Graph:
     """The graph on which each road beside a ban runs as everybody's simplest way out needs it to.
 
     Choosing those directions one by one, by their loads, can strand somebody.
     """
-    safe = network.exit | np.isin(np.arange(network.node_count), network.door_node)
-    starts, rules = graph.origin_node[graph.supply > 0], network.rules
-    ways = TurnGraph.of(
-        network.ends, arcs=graph.by_road(graph.own > 0).ravel(), starts=starts, safe=safe
-    )
-    is_open = ~among_turns(ways.turns, rules.turns) & ~np.isin(ways.junction, rules.barriers)
-    taken = ways.one_way(is_open).load(np.where(is_open, 1.0, np.inf)) > 0
+    ways = _turn_graph(graph)
+    every = np.ones(len(ways.turns), dtype=np.bool_)
+    taken = ways.one_way(every).load(np.ones(len(every))) > 0
     needed = np.isin(np.arange(len(graph.tail)), ways.turns[taken, 1])
     return replace(graph, avoided=graph.avoided | (graph.beside_ban & needed[graph.opposite]))
+
+
+def _turn_graph(graph: Graph) -> TurnGraph:
+    """The lawful turns, to the graph's own terminals, with a start for each origin that moves."""
+    roads, nodes = 2 * graph.road_count, graph.node_count
+    is_open = (graph.capacity > 0) & ~graph.avoided
+    out, inner = np.flatnonzero(is_open[:roads]), roads + np.flatnonzero(is_open[roads:])
+
+    def pairs(rows: Ints, columns: Ints, shape: tuple[int, int]) -> csr_array:
+        return csr_array((np.ones(len(rows), dtype=np.bool_), (rows, columns)), shape=shape)
+
+    head = np.r_[graph.head[:roads], graph.origin_node[graph.supply > 0]]
+    into = np.r_[out, roads : len(head)]
+    reach = further = pairs(into, head[into], (len(head), nodes))
+    connectors = pairs(graph.tail[inner], graph.head[inner], (nodes, nodes))
+    while (further := further @ connectors).nnz:  # connectors form no loop
+        reach = reach + further
+    arrives = reach[:, graph.terminals[graph.room > 0]].sum(axis=1) > 0
+    turns = np.column_stack((reach @ pairs(graph.tail[out], out, (nodes, roads))).nonzero())
+    turns = turns[(turns[:, 0] != turns[:, 1] ^ 1) & ~arrives[turns[:, 0]]].astype(np.int64)
+    junction = graph.junction[head[turns[:, 0]]]
+    return TurnGraph(turns=turns, junction=junction, arcs=is_open[:roads], arrives=arrives)

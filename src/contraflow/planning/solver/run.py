@@ -11,7 +11,6 @@ from contraflow.planning.solver.bound import Prover
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.horizon import quickest_flow, reschedule
 from contraflow.planning.solver.lanes import thin
-from contraflow.planning.solver.lawful import with_ways_out_kept
 from contraflow.planning.solver.measure import merit, nobody_moves
 from contraflow.planning.solver.options import SolverOptions, Stage
 from contraflow.planning.solver.schedule import schedule
@@ -33,11 +32,7 @@ def optimise(network: Network, graph: Graph, options: SolverOptions) -> Run:
     prover = Prover(graph)
     if not graph.supply.any():
         return Run(nobody_moves(network), prover)
-    draft = search(graph, prover, options)
-    if graph.has_bans and (draft.expansion.skeleton.streets.supply < graph.supply).any():
-        careful = search(with_ways_out_kept(network, graph), prover, options)
-        draft = careful if careful.beats(draft) else draft
-    return complete(network, prover, draft, options)
+    return complete(network, prover, search(graph, prover, options), options)
 
 
 def complete(network: Network, prover: Prover, draft: Draft, options: SolverOptions) -> Run:

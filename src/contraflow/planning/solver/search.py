@@ -14,6 +14,7 @@ from contraflow.planning.solver.bound import Prover
 from contraflow.planning.solver.expansion import Cut, Expansion
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.horizon import quickest_flow
+from contraflow.planning.solver.lawful import with_ways_out_kept
 from contraflow.planning.solver.options import SolverOptions, Stage
 from contraflow.planning.solver.orientation import overlay
 from contraflow.planning.solver.proposer import Proposer
@@ -41,6 +42,14 @@ def search(graph: Graph, prover: Prover, options: SolverOptions) -> Draft:
 
     The graph must have vehicles. The prover gains the cuts met on the way.
     """
+    draft = _widened(graph, prover, options)
+    if graph.has_bans and (draft.expansion.skeleton.streets.supply < graph.supply).any():
+        careful = _widened(with_ways_out_kept(graph), prover, options)
+        return careful if careful.beats(draft) else draft
+    return draft
+
+
+def _widened(graph: Graph, prover: Prover, options: SolverOptions) -> Draft:
     horizon_s = min(max(prover.try_static_cut(), prover.best(0).time_s), graph.deadline_s)
     proposer, target = Proposer(graph, options), options.target_gap
     most_widenings = options.widenings if options.gap is None else options.widenings_for_gap
