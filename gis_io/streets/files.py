@@ -20,7 +20,7 @@ from gis_io.streets import limits, overpass
 from gis_io.streets.graphml import read_graphml
 from gis_io.streets.osm_file import read_osm
 from gis_io.streets.scratch import scratch_folder
-from gis_io.streets.ways import Ways, lacks_notice
+from gis_io.streets.ways import Ways
 from gis_io.text import decode
 
 _HEAD_BYTES = 2**16
@@ -95,9 +95,12 @@ def _read(
             f"{source}: the Overpass reply is cut short or damaged ({error}). Download it again."
         ) from None
     ways = overpass.read_replies([reply], source=source)
-    # A reply holds only what was asked for, and most queries ask for no more than ways.
-    notices += lacks_notice(source, barriers=not ways.node_tags, turns=not ways.relations)
-    return replace(ways, notices=notices).touching(within)
+    return replace(_as_a_reply(ways), notices=notices).touching(within)
+
+
+def _as_a_reply(ways: Ways) -> Ways:
+    """A reply holds only what was asked for, and most queries ask for no more than ways."""
+    return replace(ways, lacks_barriers=not ways.node_tags, lacks_turns=not ways.relations)
 
 
 def _head(path: Path) -> bytes:
@@ -213,7 +216,4 @@ def _read_xml(
         on_foot=on_foot,
         points_in_ways=inline,
     )
-    if not inline and "Overpass API" not in ends:
-        return ways
-    notices = lacks_notice(source, barriers=not ways.node_tags, turns=not ways.relations)
-    return replace(ways, notices=notices)
+    return _as_a_reply(ways) if inline or "Overpass API" in ends else ways

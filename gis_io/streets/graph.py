@@ -18,7 +18,7 @@ from gis_io.access import CAR, level
 from gis_io.errors import InputError
 from gis_io.lane_tags import AGAINST_THE_DRAWING, ONE_WAY, TAKING_TURNS
 from gis_io.streets.ends import NODE_KEYS
-from gis_io.streets.ways import TagItems, Ways, lacks_notice
+from gis_io.streets.ways import TagItems, Ways
 from gis_io.tag_values import parse_lanes, parse_speed_kph
 from gis_io.tags import is_way_key
 
@@ -111,7 +111,7 @@ def graph_ways(
     tags: list[TagItems] = [tuple(edge.tags.items()) for edge in streets]
     # Simplifying drops the nodes between junctions, which is where barriers stand.
     has_barriers = any("barrier" in tags for tags in node_tags.values()) and (sizes == 2).all()
-    notices = lacks_notice(source, barriers=not has_barriers, turns=True)
+    notices = []
     if speed and not any(speed in data for *_, data in links):
         raise InputError(f"{source}: columns: its edges have no {speed!r}. Check the name.")
     if not speed and any("speed_kph" in data for *_, data in links):
@@ -120,7 +120,17 @@ def graph_ways(
             'averages. To use it, give columns = {speed_kph = "speed_kph"}.'
         )
     osm_ids = [edge.osm_ids for edge in streets]
-    return Ways(osm_ids, tags, sizes, node_ids, xy, node_tags=node_tags, notices=notices)
+    return Ways(
+        osm_ids,
+        tags,
+        sizes,
+        node_ids,
+        xy,
+        node_tags=node_tags,
+        notices=notices,
+        lacks_barriers=not has_barriers,
+        lacks_turns=True,
+    )
 
 
 def _node_tags(nodes: Mapping[int, Attributes], streets: list[_Edge]) -> dict[int, dict[str, str]]:

@@ -90,7 +90,12 @@ def roads_from_lines(
     if language and not any(columns.in_language):
         notices.append(names.unused_language(language, source))
     has_barriers, has_turns = (field in columns.values for field in ("barrier_u", turns.COLUMN))
-    notices += lacks_notice(source, barriers=not has_barriers, turns=not has_turns)
+    notices += lacks_notice(
+        source,
+        barriers=not has_barriers,
+        turns=not has_turns,
+        on_foot=isinstance(profile, WalkingProfile),
+    )
     roads.attrs["notices"] = notices + table.seasonal_notice(roads, source)
     return roads
 

@@ -17,7 +17,7 @@ from gis_io.streets import ends, limits, names, restrictions, table, turns
 from gis_io.streets.chains import Layout, chain_ways, usable_segments
 from gis_io.streets.controls import CONTROLS, controls
 from gis_io.streets.table import DECIMALS
-from gis_io.streets.ways import Ints, Relation, TagItems, Ways, spans
+from gis_io.streets.ways import Ints, Relation, TagItems, Ways, lacks_notice, spans
 from gis_io.tags import Road, interpret
 
 Rules = Callable[[TagItems], Road | None]
@@ -93,7 +93,10 @@ def roads_from_ways(
     second_point = ways.lonlat[layout.points[layout.first + 1]]
     roads = roads.iloc[np.lexsort((*second_point.T, rank[leader], roads["v"], roads["u"]))]
     roads = table.numbered(roads, drawn_m=roads["length_m"].to_numpy())
-    notices = [*ways.notices, *turns.unmatched_notice(unmatched, source)]
+    notices = lacks_notice(
+        source, barriers=ways.lacks_barriers, turns=ways.lacks_turns, on_foot=on_foot
+    )
+    notices += [*ways.notices, *turns.unmatched_notice(unmatched, source)]
     if language and not any(f"name:{language}" in dict(tags) for tags in set(ways.tags)):
         notices.append(names.unused_language(language, source))
     roads.attrs["notices"] = notices + table.seasonal_notice(roads, source)

@@ -14,7 +14,7 @@ from gis_io.errors import InputError
 from gis_io.hints import quoted
 from gis_io.streets import ends, stamp, turns
 from gis_io.streets.chains import Chains
-from gis_io.streets.ways import Bools, Floats, Ints, Ways, for_walkers
+from gis_io.streets.ways import Bools, Floats, Ints, Ways
 from gis_io.walking import MODE_COLUMN, PATHS
 
 FLAGS = ("private", "quay", "roundabout")
@@ -75,7 +75,6 @@ def with_mode(roads: gpd.GeoDataFrame, mode: str) -> gpd.GeoDataFrame:
     """Mark a table that was read for walking, and say if its source seems to lack the paths."""
     if mode == "walk":
         roads.insert(len(roads.columns) - 1, MODE_COLUMN, mode)
-        roads.attrs["notices"] = for_walkers(roads.attrs["notices"])
         if not roads["highway"].isin([*PATHS, "pedestrian"]).any():
             roads.attrs["notices"].append(
                 "The network has no footways, paths or steps, so people walk along streets alone."

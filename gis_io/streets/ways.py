@@ -1,6 +1,5 @@
 """Tagged ways as flat arrays: the one form that every OpenStreetMap source is read into."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, compress
@@ -49,6 +48,9 @@ class Ways:
     relations: Sequence[Relation] = ()
     """Those of turn restrictions."""
     notices: Sequence[str] = ()
+    lacks_barriers: bool = False
+    lacks_turns: bool = False
+    """Whether the source is of a kind that leaves these out."""
 
     @classmethod
     def joined(cls, parts: Sequence["Ways"]) -> "Ways":
@@ -115,27 +117,16 @@ class Ways:
         return self if keep.all() else self.only(keep)
 
 
-def lacks_notice(source: str, *, barriers: bool, turns: bool) -> list[str]:
+def lacks_notice(source: str, *, barriers: bool, turns: bool, on_foot: bool = False) -> list[str]:
     """Say that an input does not carry barriers, turn restrictions or either."""
-    lacking = [
-        what
-        for what, lacks in (("gates or bollards", barriers), ("turn restrictions", turns))
-        if lacks
-    ]
+    # Neither bollards nor turn restrictions bind anybody on foot.
+    lacking = [f"gates or {'fences' if on_foot else 'bollards'}"] * bool(barriers)
+    lacking += ["turn restrictions"] * (turns and not on_foot)
     if not lacking:
         return []
     return [
         f"{source} carries no {' and no '.join(lacking)}, so a plan cannot keep to them. An "
         "OpenStreetMap file or a download has them."
-    ]
-
-
-def for_walkers(notices: Sequence[str]) -> list[str]:
-    """Less what `lacks_notice` says of turns and bollards, which bind nobody on foot."""
-    return [
-        re.sub(r"(?<= carries no gates or )bollards( and no turn restrictions)?", "fences", notice)
-        for notice in notices
-        if " carries no turn restrictions, so " not in notice
     ]
 
 
