@@ -151,6 +151,11 @@ def test_a_main_road_leads_on_only_if_no_street_lies_ahead_of_it(around, exits):
     assert ("North Road. A main road is taken to lead on" in notes(plan)) == (exits == 2)
 
 
+def test_closing_the_only_road_that_leads_on_makes_no_exit_of_a_dead_end():
+    site = build_site(village([HIGHWAY, *STUBS, CLOSE], {"closures": [{"name": "Highway"}]}))
+    assert not at((0, 1400)) & set(shapely.points(site.node_lonlat[site.network.exit]))
+
+
 def test_lines_clipped_along_a_straight_edge_lead_on():
     lines = [[(0, 0), (4000, 0)], *([(0, 0), (x, 1300)] for x in (-600, 0, 600))]
     streets = layer(shapely.LineString([lonlat(*place) for place in line]) for line in lines)

@@ -88,6 +88,16 @@ def test_a_gap_in_the_map_strands_nobody_but_a_shut_way_does(own, link, stranded
     assert any("shows no way out" in notice for notice in site.notices) != stranded
 
 
+def test_a_dead_end_may_be_a_pier_and_holds_walkers_only_if_asked_to():
+    jetty = street("Jetty", (0, 0), (0, -700), highway="footway", width="3")
+    inland = street("Hill Path", (0, 0), (0, 4000), highway="footway")
+    assert build_site(village([jetty, inland])).shelters.empty
+    held = build_site(village([jetty, inland], {"safety.dead_ends": "hold"}))
+    assert held.shelters["name"].tolist() == ["Dead end at Jetty"]
+    no_other_way = planned(village([jetty, inland], {"closures": [{"name": "Hill Path"}]}))
+    assert no_other_way.facts["unreachable_vehicles"] == 3000
+
+
 def two_shelters(near, far, changes=None):
     """A school 110 m to the west and a park 1,100 m to the east, by streets 5.3 m wide."""
     ways = [street(f"Street {x}", (0, 0), (x, 0), width="5.3") for x in (-110, 1100)]

@@ -19,7 +19,7 @@ class Safety(Layered):
     beyond_km: Annotated[Number, Field(ge=0, le=MAX_SPAN_KM / 2)] | None = None
     """A junction at least this far outside the area is safe, if a road leads on from it."""
     dead_ends: Literal["unsafe", "hold"] | None = None
-    """With "hold", the default on foot, a dead end past beyond_km holds what fits on it."""
+    """With "hold", a dead end past beyond_km holds what fits on it."""
     shelters: Source = None
     """A file of points or polygons."""
     capacity: People | None = None

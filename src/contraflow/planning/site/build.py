@@ -116,7 +116,13 @@ def _build(
     demand = place_people(scenario.evacuate, areas, mapped, graph, no_homes, notices)
     homes = np.isin(np.arange(graph.node_count), demand.node)
     exits_of = partial(
-        find_exits, scenario, areas.zone_m, graph=graph, past_m=safety.past_m, origins=homes
+        find_exits,
+        scenario,
+        areas.zone_m,
+        graph=graph,
+        past_m=safety.past_m,
+        origins=homes,
+        was_open=np.asarray(drivable(mapped).any(axis=1)),
     )
     matter = partial(roads_that_matter, scenario, areas, safety.shelters, graph)
     terminals = homes | safety.doors

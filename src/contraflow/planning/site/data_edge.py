@@ -42,13 +42,15 @@ def find_data_edge(
     past_m: Floats,
     look_m: float,
     reached: Bools,
+    was_open: Bools,
 ) -> DataEdge:
-    """Tell the edge of the data from dead ends. docs/scenarios.md gives the rules.
+    """Tell the edge of the data from dead ends. docs/scenario.md gives the rules.
 
     ``past_m`` is how far each node lies past the line of safety. A road that runs ``look_m``
-    past it leads on. ``reached`` holds the nodes that are joined to the area.
+    past it leads on. ``reached`` holds the nodes that are joined to the area. ``was_open`` is
+    by road, as mapped: closing the road that shows the edge must not make an exit of a dead end.
     """
-    marks, is_open = at_ends(roads, "end"), drivable(roads).any(axis=1)
+    marks, is_open = at_ends(roads, "end"), drivable(roads).any(axis=1) | was_open
     cut = graph.nodes_where(marks == CUT)
     on_land = graph.nodes_where(is_open & ~roads["quay"].to_numpy(bool))
     possible = on_land & ~graph.nodes_where(marks == DEAD)

@@ -48,11 +48,13 @@ def with_dead_ends(
         piece_of_row, share * standing_room(roads.iloc[rows], on_foot=scenario.on_foot)
     )
 
-    hold = (scenario.safety.dead_ends or ("hold" if scenario.on_foot else "unsafe")) == "hold"
+    hold = scenario.safety.dead_ends == "hold"
     ways = exits.passable & ~exits.exit[tail]
     has_way = graph.leading_to(exits.exit | safety.doors, ways)[demand.node]
+    # The way along a pier is seldom tagged as one, so walkers are put on no dead end unasked.
+    wanted = hold or not (has_way.all() or scenario.on_foot)
     places = []
-    for label in np.unique(piece[doors]) if hold or not has_way.all() else ():
+    for label in np.unique(piece[doors]) if wanted else ():
         own = doors & (piece == label)
         vehicles = np.floor(room[label])
         if not hold:
@@ -74,8 +76,8 @@ def with_dead_ends(
         f"{words.count(sum(vehicles_held))}, {words('parked on the lanes')}"
         f"{'' if hold else ', for people who have no other way'}: "
         f"{widest_first(roads[used & crossing.any(axis=1)])}. Nobody can go on from there."
-        + ' If one is a pier or lies low, set safety.dead_ends = "unsafe".'
-        * (hold and words.on_foot)
+        + " Close any that is a pier or lies low."
+        * words.on_foot
     )
     first = len(safety.shelters)
     table = gpd.GeoDataFrame(

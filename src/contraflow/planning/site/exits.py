@@ -50,6 +50,7 @@ def find_exits(
     *,
     past_m: Floats,
     origins: Bools,
+    was_open: Bools,
 ) -> Exits:
     """Find the exits for people at ``origins``. ``past_m`` is by node: how far past the line."""
     barrier = at_ends(roads, "barrier")
@@ -71,7 +72,13 @@ def find_exits(
         )
     joined = graph.reached_from(origins, np.ones_like(passable))
     edge = find_data_edge(
-        roads, graph, zone_m, past_m=past_m, look_m=look_ahead_m(scenario), reached=joined
+        roads,
+        graph,
+        zone_m,
+        past_m=past_m,
+        look_m=look_ahead_m(scenario),
+        reached=joined,
+        was_open=was_open,
     )
     world = edge.leads_on & ~graph.nodes_where(barrier != "")
     exits = past.copy()
