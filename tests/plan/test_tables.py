@@ -13,6 +13,9 @@ from contraflow.planning.model.replay import replay
 from contraflow.planning.model.routes import routes_as_arcs, routes_as_text
 from contraflow.planning.summary import counted, round_down, round_up
 from contraflow.planning.tables.control_points import _controls
+from contraflow.planning.words.templates import worded
+
+UTM = 32632
 
 
 def test_corridors_are_named_by_cross_streets_and_ranked(plain):
@@ -58,7 +61,8 @@ def test_control_points_stand_at_both_ends_and_at_side_streets(plain):
 
 def test_inbound_traffic_is_stopped_where_its_last_lane_ends():
     before, after = np.array([1, 1, 2, 2]), np.array([2, 0, 3, 1])
-    _, middle, end = _controls(np.array([0, 2]), before, after, side_roads=np.array([0]))
+    controls = _controls(np.array([0, 2]), before, after, side_roads=np.array([0]))
+    _, middle, end = ((at, kind, worded(action)) for at, kind, action in controls)
     assert middle == (1, "stop_inbound", "stop all inbound traffic")
     assert end[2].startswith("hold inbound traffic to 1 lane")
 
@@ -168,3 +172,12 @@ def test_routes_as_text():
     for text in ("1  2", "1.5", "1 x", "9" * 30):
         with pytest.raises(ValueError, match="road ids"):
             routes_as_arcs([text])
+
+
+def test_zones_keep_near_their_streets_and_cover_all_that_is_within_a_walk():
+    wide = towns.box(-250, -3000, 250, 250)
+    plan = contraflow.plan(towns.random_grid(0, {"evacuate.area": wide, "orders.zones": 4}))
+    ground, roads = plan.zones.to_crs(UTM).union_all(), plan.roads.to_crs(UTM).union_all()
+    area = plan.areas.to_crs(UTM).union_all()
+    assert (area & roads.buffer(500) - ground).area < 10
+    assert ground.area < 0.7 * area.area

@@ -14,9 +14,10 @@ from typer.testing import CliRunner
 
 import contraflow
 from contraflow.cli import app
+from contraflow.planning.words.templates import LANGUAGES, built_in_template
 from contraflow.report.as_ordered import as_ordered
 from contraflow.report.handouts.alerts import alerts_table
-from contraflow.report.handouts.phrases import LANGUAGES, Phrases, built_in_template
+from contraflow.report.handouts.phrases import Phrases
 from contraflow.report.handouts.sketch import paths
 from contraflow.report.handouts.writing import write_handouts
 from contraflow.report.handouts.zone_orders import zone_orders
@@ -249,6 +250,35 @@ def test_a_saved_plan_is_worded_afresh_and_keeps_its_tables_and_its_wording(save
     texts = " ".join(alerts(contraflow.Plan.load(folder), 360)["text"])
     assert all(part in texts for part in ("RÄUMEN", "14:30", "Oststraße"))
     assert "East Highway" not in texts
+
+
+def sheets_text(plan, folder):
+    write_handouts(plan, folder)
+    return " ".join(articles(folder / "posts.html").values())
+
+
+def test_the_police_are_instructed_in_the_templates_language(tmp_path):
+    plan = pages.crossroads().reworded(wording="ne")
+    text = sheets_text(plan, tmp_path)
+    assert "East Highway, Border Road मा: भित्र आउने सबै सवारी रोक्नुहोस्" in text
+    assert not re.search(r"\b(traffic|lanes?|near|[Uu]nnamed|from|at)\b", text)
+    edited = plan.control_points.assign(instruction="Wait for the sergeant.")
+    assert "Wait for the sergeant." in sheets_text(replace(plan, control_points=edited), tmp_path)
+    older = replace(plan, control_points=plan.control_points.drop(columns="task"))
+    assert "stop all inbound traffic" in sheets_text(older, tmp_path)
+
+
+def test_a_template_with_no_tasks_may_still_respell_their_words(tmp_path):
+    (tmp_path / "ours.toml").write_text('[names]\n"stop all inbound traffic" = "halt"')
+    plan = pages.crossroads().reworded(wording=tmp_path / "ours.toml")
+    assert "East Highway at Border Road: halt" in sheets_text(plan, tmp_path)
+
+
+def test_under_a_mix_the_handouts_count_vehicles_and_not_car_units(tmp_path):
+    plan = pages.crossroads()
+    motorcycles = {"name": "motorcycle", "people": 800, "seats": 2, "car_units": 0.25}
+    text = sheets_text(replace(plan, facts=plan.facts | {"vehicle_mix": [motorcycles]}), tmp_path)
+    assert f"Up to {4 * as_ordered(plan).corridors['vehicles'].max():,.0f} vehicles" in text
 
 
 def test_walkers_are_told_to_walk(tmp_path):

@@ -79,7 +79,9 @@ def assemble(
         responder_routes=site.responder_routes.reset_index(drop=True),
     )
     tables = with_staff(tables, scenario.staffing, most=site.network.max_control_points)
-    return with_orders(tables, site, issued, places) if issued else tables
+    if issued is None:
+        return tables
+    return with_orders(tables, site, issued, places, walk_m=scenario.evacuate.walk_m)
 
 
 def _posts(

@@ -1,5 +1,6 @@
 """The junctions at which a plan needs police or barriers, and what is done at each."""
 
+import json
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from contraflow.planning.site import Site
 from contraflow.planning.site.places import Places
 from contraflow.planning.tables.geometry import layer, text
 from contraflow.planning.tables.inbound import Barred
-from contraflow.planning.words.numbers import counted
+from contraflow.planning.words.templates import Phrase, phrase, worded
 
 _FLAGGED_KINDS = ("officer", "lift_ban", "open_gate")
 
@@ -25,7 +26,7 @@ class Post(NamedTuple):
     """An index into the site's ``node_ids``."""
     kind: str
     street: str
-    action: str
+    action: Phrase | str
     corridor_id: int = 0
     """0 if it belongs to no corridor."""
     shares: str = ""
@@ -42,18 +43,25 @@ def control_points_table(
     where = [places.junction(post.node, along=[post.street]) for post in posts]
     node = np.array([post.node for post in posts], dtype=np.int64)
     kind = text(post.kind for post in posts)
+    tasks = [
+        phrase(
+            "task.near" if place.startswith("near ") else "task.at",
+            street=post.street,
+            place=place.removeprefix("near "),
+            action=post.action,
+        )
+        for post, place in zip(posts, where, strict=True)
+    ]
     columns = {
         "corridor_id": np.array([post.corridor_id for post in posts], dtype=np.int64),
         "kind": kind,
         "node": site.node_ids[node],
         "place": text(where),
-        "instruction": text(
-            f"{post.street} {'' if place.startswith('near ') else 'at '}{place}: {post.action}."
-            for post, place in zip(posts, where, strict=True)
-        ),
+        "instruction": text(map(worded, tasks)),
         **{flag: kind == flag for flag in _FLAGGED_KINDS},
         "shares": text(post.shares for post in posts),
         "turn": text(post.turn for post in posts),
+        "task": text(json.dumps(task, ensure_ascii=False) for task in tasks),
     }
     return layer(columns, shapely.points(site.node_lonlat[node]))
 
@@ -84,38 +92,39 @@ def _corridor_posts(
             here = run[min(position, len(run) - 1)]
             yield Post(junctions[position], kind, places.title(here), action, number)
         for arc in approaches[barred.corridor_id[approaches] == number].tolist():
-            heading = places.heading(tail[arc], head[arc])
-            action = f"stop all traffic heading {heading}, which has no way off before the corridor"
-            yield Post(tail[arc], "stop_inbound", places.title(arc), site.words(action), number)
+            action = phrase(
+                "task.stop_walkers_heading" if site.words.on_foot else "task.stop_heading",
+                heading=phrase(f"compass.{places.heading(tail[arc], head[arc])}"),
+            )
+            yield Post(tail[arc], "stop_inbound", places.title(arc), action, number)
 
 
-def _marshals(side_roads: Bools) -> Iterator[tuple[int, str, str]]:
+def _marshals(side_roads: Bools) -> Iterator[tuple[int, str, Phrase]]:
     """As `_controls`, for a way that is walked in one direction."""
-    yield 0, "crossover", "let people use its whole width"
+    yield 0, "crossover", phrase("task.whole_width")
     for i in np.flatnonzero(side_roads).tolist():
-        yield i + 1, "side_street", "let nobody turn in against the crowd"
-    yield len(side_roads) + 1, "stop_inbound", "let nobody enter against the crowd"
+        yield i + 1, "side_street", phrase("task.guard_crowd")
+    yield len(side_roads) + 1, "stop_inbound", phrase("task.stop_crowd")
 
 
 def _controls(
     run: Ints, before: Ints, after: Ints, side_roads: Bools
-) -> Iterator[tuple[int, str, str]]:
+) -> Iterator[tuple[int, str, Phrase]]:
     """The position along the run, the kind and the action of each control point.
 
     `before` and `after` are the lanes that traffic may use, by arc.
     """
     gained, inbound = after[run] - before[run], after[run ^ 1]
 
-    def stop(road: int) -> str:
-        if inbound[road] == 0:
-            return "stop all inbound traffic"
-        return f"hold inbound traffic to {counted(int(inbound[road]), 'lane')}"
+    def counted(key: str, lanes: int) -> Phrase:
+        return phrase(key) if lanes == 1 else phrase(f"{key}s", number=str(lanes))
 
-    def cross(road: int) -> str:
-        lanes = counted(int(gained[road]), "reversed lane")
-        if before[run[road]] == 0:
-            return f"lead outbound traffic into the one-way road against its signs, on {lanes}"
-        return f"cross outbound traffic over to {lanes}"
+    def stop(road: int) -> Phrase:
+        return counted("task.hold_to_lane", inbound[road]) if inbound[road] else phrase("task.stop")
+
+    def cross(road: int) -> Phrase:
+        key = "task.cross" if before[run[road]] else "task.against_signs"
+        return phrase(key, lanes=counted("task.reversed_lane", gained[road]))
 
     yield 0, "crossover", cross(0)
     for i in range(1, len(run)):
@@ -124,6 +133,6 @@ def _controls(
         if inbound[i - 1] < inbound[i]:
             yield i, "stop_inbound", stop(i - 1)
         elif side_roads[i - 1]:
-            lanes = "the reversed lanes" if inbound[i - 1] else "this road"
-            yield i, "side_street", f"let nobody turn inbound into {lanes}"
-    yield len(run), "stop_inbound", f"{stop(-1)}, and lead outbound traffic off the reversed lanes"
+            key = "task.guard_lanes" if inbound[i - 1] else "task.guard_road"
+            yield i, "side_street", phrase(key)
+    yield len(run), "stop_inbound", phrase("task.lead_off", action=stop(-1))

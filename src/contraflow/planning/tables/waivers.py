@@ -10,6 +10,7 @@ from contraflow.planning.site import Site
 from contraflow.planning.site.bans import HAIRPIN
 from contraflow.planning.site.places import Places
 from contraflow.planning.tables.control_points import Post
+from contraflow.planning.words.templates import Phrase, phrase
 
 
 def waiver_posts(
@@ -27,14 +28,16 @@ def waiver_posts(
         if np.isin(arcs, driven).all() and any(
             runs_with(*each, [ban.arcs]).any() for each in timetables
         ):
-            way = f"traffic heading {places.heading(tail[arcs[0]], head[arcs[0]])}"
+            way: dict[str, Phrase | str] = {
+                "heading": phrase(f"compass.{places.heading(tail[arcs[0]], head[arcs[0]])}"),
+                "street": places.called(arcs[-1]),
+            }
             if ban.tag == HAIRPIN:
-                action = f"hold other traffic, and guide {way} round the sharp turn"
+                action = phrase("task.sharp_turn", **way)
             else:
-                action = f'lift the "{ban.tag.replace("_", " ")}" rule, and let {way} go'
-            action += f" into {places.called(arcs[-1])}"
+                action = phrase("task.lift_ban", rule=ban.tag.replace("_", " "), **way)
             turn = routes_as_text(np.array([0, len(arcs)]), arcs)[0]
             yield Post(head[arcs[0]], "lift_ban", places.title(arcs[0]), action, turn=turn)
     for node, tags in site.waivers.gates.items():
         for arc in driven[tail[driven] == node][:1]:
-            yield Post(node, "open_gate", places.title(arc), f"open the barrier ({tags})")
+            yield Post(node, "open_gate", places.title(arc), phrase("task.open_gate", tags=tags))

@@ -1,24 +1,29 @@
 """The ground of each zone: the part of its areas that lies nearest to its origins."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
 from contraflow.planning.model.network import Floats, Ints
 from contraflow.planning.model.orders import Zoning
 from contraflow.planning.site import Site
+from gis_io.streets.ways import METRES_A_DEGREE
 
 _GRID_DEG = 1e-7  # as coordinates are written
 _APART_DEG = 2e-6  # the zones of one crowd get points this far from it, and so a wedge each
 _LEAST_DEG = 1e-5  # the radius of a zone that is left no ground
+_LEAST_REACH_M = 200.0  # homes stand back from their street
 
 
-def zone_shapes(site: Site, zoning: Zoning) -> NDArray[Any]:
+def zone_shapes(site: Site, zoning: Zoning, *, walk_m: float) -> NDArray[Any]:
     """In WGS 84. They overlap only where the scenario's own areas or groups do.
 
-    The ground of an origin that has no order is in no zone.
+    The ground of an origin that has no order is in no zone. Nor is that over `walk_m` beyond
+    the outermost streets, such as the sea, unless its area is one zone.
     """
     network, count = site.network, len(site.network.origin_node)
     unordered = np.setdiff1d(np.arange(count), zoning.origin)
@@ -34,6 +39,8 @@ def zone_shapes(site: Site, zoning: Zoning) -> NDArray[Any]:
     key = group * len(site.areas) + site.origin_area[origin]
     areas = shapely.transform(site.areas.geometry.to_numpy(), lambda lonlat: lonlat * scale)
 
+    built_up = cache(lambda: _near_streets(site, scale, max(walk_m, _LEAST_REACH_M)))
+
     pieces: list[list[shapely.Geometry]] = [[] for _ in range(zoning.count)]
     for rows in _rows_by(key):
         area, cells = areas[site.origin_area[origin[rows[0]]]], None
@@ -41,6 +48,8 @@ def zone_shapes(site: Site, zoning: Zoning) -> NDArray[Any]:
             # They may all start from a junction outside it.
             xy[rows] = shapely.get_coordinates(area.point_on_surface())
         if len(np.unique(zone[rows])) > 1:
+            if not built_up().contains(area):
+                area = _polygons(area & built_up())
             cells = _cells(xy[rows], area)
         for own in _rows_by(zone[rows]):
             if (each := zone[rows[own[0]]]) >= 0:
@@ -60,6 +69,21 @@ def zone_shapes(site: Site, zoning: Zoning) -> NDArray[Any]:
         ),
         _GRID_DEG,
     )
+
+
+def _near_streets(site: Site, scale: Floats, reach_m: float) -> shapely.Geometry:
+    """The ground among the streets, and all that is within reach of one."""
+    lines, reach = site.roads.geometry.to_numpy(), reach_m / METRES_A_DEGREE
+    long = shapely.segmentize(lines[shapely.length(lines) > reach / 2], reach / 2)
+    xy = shapely.get_coordinates(np.append(lines, long)) * scale
+    # One point to a small square is enough, with a tenth more reach to make up for it.
+    squares = pd.unique(np.rint(xy / (reach / 10)) @ [1, 1j])
+    xy = np.column_stack([squares.real, squares.imag]) * (reach / 10)
+    ratio = min(reach / (np.ptp(xy, axis=0).max() + reach), 1)
+    ground = shapely.concave_hull(shapely.multipoints(xy), ratio).buffer(1.1 * reach, quad_segs=4)
+    ground = shapely.Polygon(ground.exterior).simplify(reach / 50)
+    shapely.prepare(ground)
+    return ground
 
 
 def _rows_by(key: Ints) -> list[Ints]:

@@ -26,7 +26,9 @@ _CURVE_POINTS = 200
 _APART_M = 20.0
 
 
-def with_orders(tables: PlanTables, site: Site, issued: Issued, places: Places) -> PlanTables:
+def with_orders(
+    tables: PlanTables, site: Site, issued: Issued, places: Places, *, walk_m: float
+) -> PlanTables:
     """The tables of the ideal timetable, with those of the orders beside them."""
     issued = replace(issued, orders=_in_map_order(site, issued.orders))
     zoning, facts = issued.orders.zoning, tables.facts
@@ -39,7 +41,7 @@ def with_orders(tables: PlanTables, site: Site, issued: Issued, places: Places) 
         tables,
         facts=facts | more,
         origins=tables.origins.assign(ordered_vehicles=given),
-        zones=_zones_table(site, issued.orders, tables, places),
+        zones=_zones_table(site, issued.orders, tables, places, walk_m),
         zone_routes=_zone_routes_table(zoning),
         order_arrivals=_order_arrivals_table(issued),
     )
@@ -78,7 +80,7 @@ def _zone_routes_table(zoning: Zoning) -> pd.DataFrame:
 
 
 def _zones_table(
-    site: Site, orders: Orders, tables: PlanTables, places: Places
+    site: Site, orders: Orders, tables: PlanTables, places: Places, walk_m: float
 ) -> gpd.GeoDataFrame:
     """A polygon for each zone, with its order."""
     zoning, network, areas, exits = orders.zoning, site.network, site.areas, tables.exits
@@ -123,7 +125,7 @@ def _zones_table(
     }
     if site.groups:
         columns["group_id"] = site.groups.of_origin[zoning.origin[first]] + 1
-    return layer(columns, zone_shapes(site, zoning))
+    return layer(columns, zone_shapes(site, zoning, walk_m=walk_m))
 
 
 def _names(site: Site, zoning: Zoning, area_id: Ints, places: Places) -> list[str]:

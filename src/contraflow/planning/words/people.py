@@ -16,6 +16,15 @@ def vehicle_mix(facts: dict[str, Any]) -> str:
     )
 
 
+def vehicles_a_unit(facts: dict[str, Any]) -> float:
+    """How many vehicles on the street each one in the tables stands for: 1, but for a mix."""
+    if not (mix := facts.get("vehicle_mix")):
+        return 1.0
+    vehicles = [kind["people"] / kind["seats"] for kind in mix]
+    units = sum(count * kind["car_units"] for count, kind in zip(vehicles, mix, strict=True))
+    return sum(vehicles) / units
+
+
 def room_short(facts: dict[str, Any]) -> str:
     """Empty unless some would have no shelter however long they had to get there."""
     if not (short := facts.get("shelter_shortfall_people")):

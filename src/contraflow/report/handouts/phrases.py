@@ -1,10 +1,8 @@
 """The handouts' wording: a TOML template that users translate. It is text, and never runs."""
 
+import json
 import re
-import tomllib
-from collections.abc import Iterator
-from functools import cache
-from importlib.resources import files
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,20 +10,31 @@ from contraflow.planning.scenario.inputs import blaming
 from contraflow.planning.scenario.toml import parse_toml
 from contraflow.planning.tables.plan_tables import PlanTables
 from contraflow.planning.words.numbers import distance
+from contraflow.planning.words.templates import (
+    LANGUAGES,
+    PLACEHOLDER,
+    built_in,
+    built_in_template,
+    flat,
+    worded,
+)
 from contraflow.planning.words.travel import on_foot
 from gis_io.errors import InputError
 from gis_io.hints import did_you_mean
 from gis_io.text import decode, read_bytes
 
-LANGUAGES = ("en", "ne")
-_PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
+_UNNAMED = re.compile(r"[Uu]nnamed ([a-z ]+)")
 _ON_FOOT = "on_foot."
 _DAY_MIN = 24 * 60
 # An order is whole without these. Every other phrase must say something.
 _MAY_BE_EMPTY = re.compile(
     r"footer|step\.becomes|sheet\.lanes|alert\.(route|contraflow)|card\.(spread|at_exit|length|advice|danger)"
 )
-_MAY_BE_DROPPED = {"alert.text": {"route", "contraflow"}, "card.length": {"distance", "minutes"}}
+_MAY_BE_DROPPED = {
+    "alert.text": {"route", "contraflow"},
+    "card.length": {"distance", "minutes"},
+    "place.unnamed": {"kind"},
+}
 
 
 def read_wording(source: str | Path) -> dict[str, Any]:
@@ -39,15 +48,6 @@ def read_wording(source: str | Path) -> dict[str, Any]:
         tables = parse_toml(text, path_keys=())
         Phrases(tables)
     return tables
-
-
-def built_in_template(language: str) -> str:
-    if language not in LANGUAGES:
-        raise InputError(
-            f'handouts.wording: there is no built-in "{language}". Give '
-            f"{' or '.join(LANGUAGES)}, or the path of a template that ends in .toml."
-        )
-    return (files("contraflow.report") / f"assets/wording/{language}.toml").read_text("utf-8")
 
 
 class Phrases:
@@ -71,17 +71,22 @@ class Phrases:
             isinstance(name, str) and name.strip() for name in names.values()
         ):
             raise InputError('names must be a table of lines such as "Ring Road" = "चक्रपथ".')
-        own = dict(_flat({key: table for key, table in tables.items() if key != "names"}))
+        own = dict(flat({key: table for key, table in tables.items() if key != "names"}))
         for key, text in own.items():
             _check(key, text)
         language = own.get("language", "en").partition("-")[0]
-        self._texts = _built_in(language if language in LANGUAGES else "en") | own
+        self._texts = built_in(language if language in LANGUAGES else "en") | own
         if walking:
             self._texts |= {
                 key.removeprefix(_ON_FOOT): text
                 for key, text in self._texts.items()
                 if key.startswith(_ON_FOOT)
             }
+        self._has_own_tasks = any(
+            self._texts[key] != text
+            for key, text in built_in("en").items()
+            if key.startswith("task.")
+        )
         self._names: dict[str, str] = {old: new for old, new in names.items() if old.strip()}
         longest_first = "|".join(map(re.escape, sorted(self._names, key=len, reverse=True)))
         self._name = re.compile(rf"(?<![^\s(/])(?:{longest_first})(?![^\s,.:;)/])")
@@ -97,7 +102,7 @@ class Phrases:
             )
 
     def __call__(self, key: str, /, **values: object) -> str:
-        return _PLACEHOLDER.sub(lambda found: str(values[found[1]]), self._texts[key])
+        return PLACEHOLDER.sub(lambda found: str(values[found[1]]), self._texts[key])
 
     def __contains__(self, key: str) -> bool:
         return key in self._texts
@@ -109,6 +114,27 @@ class Phrases:
     def name(self, text: str) -> str:
         """A text from the plan's tables, with the names in it spelled as the template has them."""
         return self._name.sub(lambda found: self._names[found[0]], text) if self._names else text
+
+    def place(self, text: str) -> str:
+        """As `name`, for a street or junction, which may have no name of its own."""
+        text = self.name(text)
+        if text.startswith("near "):
+            return self("place.near", street=text.removeprefix("near "))
+        if not (found := _UNNAMED.fullmatch(text)):
+            return text
+        said = self("place.unnamed", kind=found[1])
+        return said[:1].upper() + said[1:] if text[0].isupper() else said
+
+    def task(self, instruction: str, parts: str) -> str:
+        """A control point's instruction, from the cell that has its parts.
+
+        It stays in English if they are missing, as in an older folder, or say something else.
+        """
+        if self._has_own_tasks:
+            with suppress(ValueError, LookupError, TypeError, RecursionError):
+                if worded(task := json.loads(parts)) == instruction:
+                    return worded(task, self._texts, self.place)
+        return self.name(instruction)
 
     def distance(self, metres: float) -> str:
         number, unit = distance(metres).split()
@@ -136,21 +162,8 @@ def settings(plan: PlanTables) -> dict[str, Any]:
     return plan.facts["scenario"].get("handouts", {})
 
 
-@cache
-def _built_in(language: str) -> dict[str, str]:
-    return dict(_flat(tomllib.loads(built_in_template(language))))
-
-
-def _flat(tables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name, table in tables.items():
-        if isinstance(table, dict):
-            yield from ((f"{name}.{key}", text) for key, text in _flat(table))
-        else:
-            yield name, table
-
-
 def _check(key: str, text: Any) -> None:
-    english = _built_in("en")
+    english = built_in("en")
     if key not in english:
         raise InputError(f"{key} is not a key of the wording. {did_you_mean(key, english)}".strip())
     if not isinstance(text, str):
@@ -161,10 +174,10 @@ def _check(key: str, text: Any) -> None:
         if _MAY_BE_EMPTY.fullmatch(key.removeprefix(_ON_FOOT)):
             return
         raise InputError(f'{key} cannot be empty. In English it is "{english[key]}".')
-    known, used = (set(_PLACEHOLDER.findall(each)) for each in (english[key], text))
+    known, used = (set(PLACEHOLDER.findall(each)) for each in (english[key], text))
     if unknown := sorted(used - known):
         fault = f"has {{{unknown[0]}}}, which is not one of its placeholders"
-    elif re.search("[{}]", _PLACEHOLDER.sub("", text)):
+    elif re.search("[{}]", PLACEHOLDER.sub("", text)):
         fault = "has a brace without its pair"
     elif lost := sorted(known - used - _MAY_BE_DROPPED.get(key.removeprefix(_ON_FOOT), set())):
         fault = f"lacks {{{lost[0]}}}"

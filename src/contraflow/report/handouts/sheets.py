@@ -12,6 +12,7 @@ from markupsafe import Markup
 from contraflow.planning.model.network import Floats, Ints
 from contraflow.planning.model.routes import routes_as_arcs, some_runs
 from contraflow.planning.tables.plan_tables import PlanTables
+from contraflow.planning.words.people import vehicles_a_unit
 from contraflow.report.as_ordered import as_ordered
 from contraflow.report.features import shapes
 from contraflow.report.handouts.phrases import Phrases
@@ -67,7 +68,7 @@ class _Writer:
             self._nodes_of[point.corridor_id].append(point.node)
 
     def corridors(self, orders: list[ZoneOrder]) -> Iterator[Sheet]:
-        say = self._say
+        say, each = self._say, vehicles_a_unit(self._plan.facts)
         zone_of = np.repeat([o.zone_id for o in orders], [len(o.contraflow) for o in orders])
         driven = np.concatenate([order.contraflow for order in orders])
         for row in self._plan.corridors.itertuples():
@@ -76,7 +77,7 @@ class _Writer:
             facts = [
                 say("sheet.stretch", **self._stretch(row)),
                 say("sheet.lanes", before=row.lanes_before, after=row.lanes_after),
-                say("sheet.traffic", number=number(row.vehicles), zones=zones)
+                say("sheet.traffic", number=number(row.vehicles * each), zones=zones)
                 if zones
                 else say("sheet.no_traffic"),
                 self._ready(self._plan.facts["setup_s"]),
@@ -88,7 +89,7 @@ class _Writer:
                 self._headings,
                 posts,
                 self._map(posts, arcs, "contraflow"),
-                name=say.name(row.name),
+                name=say.place(row.name),
                 warning=say("sheet.clear_first"),
             )
 
@@ -108,7 +109,7 @@ class _Writer:
             task = say("sheet.runs", **self._stretch(row), heading=say(f"compass.{row.heading}"))
             if row.responders:
                 task += " " + say("sheet.responders")
-            streets.append(Row(row.stretch_id, xy, [(say.name(row.name), task)]))
+            streets.append(Row(row.stretch_id, xy, [(say.place(row.name), task)]))
         headings = [say("sheet.street"), say("sheet.task")]
         for count, part in enumerate(_neighbourhoods(streets), start=1):
             rows, title = [streets[k] for k in part], say("sheet.one_way", number=count)
@@ -121,7 +122,10 @@ class _Writer:
         for count, node in enumerate(dict.fromkeys(self._nodes_of[corridor_id]), start=1):
             points = self._at_node[node]
             staff = sum(getattr(point, "staff", 0) for point in points)
-            tasks = [(self._kind(p, corridor_id), self._say.name(p.instruction)) for p in points]
+            tasks = [
+                (self._kind(p, corridor_id), self._say.task(p.instruction, getattr(p, "task", "")))
+                for p in points
+            ]
             cells = (staff or "", self._atlas.position(self._xy[node]))
             rows.append(Row(getattr(points[0], "post_id", count), self._xy[node], tasks, cells))
         return rows
@@ -135,7 +139,7 @@ class _Writer:
         return f"{kind} ({say('sheet.corridor', number=point.corridor_id)})"
 
     def _stretch(self, row: Any) -> dict[str, str]:
-        ends = {"from": self._say.name(row.from_place), "to": self._say.name(row.to_place)}
+        ends = {"from": self._say.place(row.from_place), "to": self._say.place(row.to_place)}
         return ends | {"distance": self._say.distance(row.length_m)}
 
     def _ready(self, from_s: float) -> str:

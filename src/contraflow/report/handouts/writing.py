@@ -10,10 +10,11 @@ from contraflow.planning.scenario.errors import explain
 from contraflow.planning.scenario.handouts import Handouts
 from contraflow.planning.tables.plan_tables import PlanTables
 from contraflow.planning.words.numbers import counted
+from contraflow.planning.words.templates import built_in_template
 from contraflow.report import folder_format as layout
 from contraflow.report.handouts.alerts import alerts_table
 from contraflow.report.handouts.cards import render_cards
-from contraflow.report.handouts.phrases import Phrases, built_in_template, read_wording, settings
+from contraflow.report.handouts.phrases import Phrases, read_wording, settings
 from contraflow.report.handouts.sheets import render_sheets
 from contraflow.report.handouts.sketch import Atlas
 from contraflow.report.handouts.zone_orders import zone_orders

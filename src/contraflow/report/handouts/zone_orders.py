@@ -12,6 +12,7 @@ from contraflow.planning.model.network import Ints
 from contraflow.planning.model.routes import routes_as_arcs, totals
 from contraflow.planning.tables.directions import Directions, Step
 from contraflow.planning.tables.plan_tables import PlanTables
+from contraflow.planning.words.people import vehicles_a_unit
 from contraflow.report.as_ordered import without_order
 from contraflow.report.handouts.phrases import Phrases
 from contraflow.report.wording import number
@@ -68,7 +69,7 @@ def zone_orders(plan: PlanTables, say: Phrases) -> list[ZoneOrder]:
     # A crowd that is shared among zones shares its shortfall among them too.
     left = totals(zone, without_order(plan)[origin] / np.bincount(origin)[origin], len(plan.zones))
 
-    orders = []
+    orders, each = [], vehicles_a_unit(plan.facts)
     for index, row in enumerate(plan.zones.itertuples()):
         route, ways = arcs[start[index] : start[index + 1]], approaches[index]
         streets: dict[str, float] = defaultdict(float)
@@ -101,7 +102,9 @@ def zone_orders(plan: PlanTables, say: Phrases) -> list[ZoneOrder]:
                 contraflow=both[gained[both]],
                 notes=" ".join(map(say, notes)),
                 without_order=float(left[index]),
-                left_out=say("card.left_out", number=number(left[index])) if left[index] else "",
+                left_out=say("card.left_out", number=number(left[index] * each))
+                if left[index]
+                else "",
             )
         )
     return orders
