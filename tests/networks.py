@@ -6,7 +6,7 @@ from itertools import chain, pairwise, product
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import dok_array
+from scipy.sparse import csr_array
 
 from contraflow.planning.model.junctions import JunctionLimits
 from contraflow.planning.model.network import Network
@@ -206,12 +206,14 @@ def most_safe(network, horizon_s, *, reversal=True):
     rows += [(terms, network.shelter_room[shelter]) for shelter, terms in sheltered.items()]
     rows += [(spent, np.inf if network.budget is None else network.budget)]
 
-    matrix, cost = dok_array((len(rows), len(upper))), np.zeros(len(upper))
-    for row, (terms, _) in enumerate(rows):
-        for key, value in terms.items():
-            matrix[row, columns[key]] = value
+    values = [float(value) for terms, _ in rows for value in terms.values()]
+    places = [columns[key] for terms, _ in rows for key in terms]
+    firsts = np.cumsum([0, *(len(terms) for terms, _ in rows)])
+    matrix = csr_array((values, places, firsts), shape=(len(rows), len(upper)))
+    matrix.eliminate_zeros()
+    cost = np.zeros(len(upper))
     cost[[columns[key] for key in safe]] = -1
-    limits = LinearConstraint(matrix.tocsr(), ub=[most for _, most in rows])
+    limits = LinearConstraint(matrix, ub=[most for _, most in rows])
     options = {"mip_rel_gap": 0}
     result = milp(
         cost, constraints=limits, integrality=integer, bounds=Bounds(0, upper), options=options

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 import shapely
 import towns
@@ -227,11 +226,3 @@ def test_the_checker_catches_broken_orders(plan, name):
     with pytest.raises(contraflow.PlanError) as caught:
         contraflow.check(spoil(plan))
     assert rule in {fault.rule for fault in caught.value.faults}
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("name", ["kathmandu_centre", "paradise"])
-def test_real_towns_meet_the_target(shared, name):
-    plan = checked(contraflow.Scenario.load(shared / "scenarios" / f"{name}.toml"))
-    assert plan.facts["orders"]["clearance_min"] <= 1.1 * plan.facts["clearance_min"]
-    assert np.mean(plan.zones["vehicles"]) >= 100

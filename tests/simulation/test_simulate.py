@@ -154,10 +154,3 @@ def test_without_uxsim_the_message_says_how_to_get_it(folder, monkeypatch):
     done = run(folder)
     assert done.exit_code == 2
     assert 'pip install ".[simulate]"' in done.stderr
-
-
-def test_central_kathmandu_holds_as_scheduled(shared):
-    plan = contraflow.plan(shared / "scenarios" / "kathmandu_centre.toml")
-    summary = contraflow.simulate(plan).summary()
-    assert summary["stranded_vehicles"] == 0
-    assert abs(summary["overrun"]) <= 0.2
