@@ -11,7 +11,6 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pyogrio
 import shapely
 
 from gis_io.crs import in_degrees
@@ -225,6 +224,8 @@ def _read_with_gdal(
 
 
 def _read_features(path: Path, layer: str | None, encodings: list[str | None]) -> gpd.GeoDataFrame:
+    import pyogrio  # late: most scenarios need no GDAL
+
     names = [name for name, kind in pyogrio.list_layers(path) if kind]
     layer = choose(names, layer, kind="layer", source=path.name)
     if pyogrio.read_info(path, layer=layer, force_feature_count=True)["features"] > _MAX_FEATURES:

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyproj
+import scipy
 import shapely
 from numpy.typing import NDArray
-from scipy.ndimage import binary_dilation
 
 from gis_io.errors import InputError
 from gis_io.layers import mend
@@ -132,7 +132,7 @@ class Raster:
         column, row = np.clip(outline, 0, np.array(values.shape[::-1]) - 1).astype(np.int64).T
         on_edge = np.zeros(values.shape, dtype=bool)
         on_edge[row, column] = True
-        cut = np.flatnonzero(binary_dilation(on_edge)[cells[:, 1], cells[:, 0]])
+        cut = np.flatnonzero(scipy.ndimage.binary_dilation(on_edge)[cells[:, 1], cells[:, 0]])
         squares = shapely.box(*(points[cut] - 0.5).T, *(points[cut] + 0.5).T)
         crossed = shapely.intersects(shape, squares) & ~shapely.contains(shape, squares)
         cut, pieces = cut[crossed], shapely.intersection(shape, squares[crossed])

@@ -1,7 +1,9 @@
 """GeoJSON and CSV files that other programs open rightly."""
 
+import codecs
 import json
 import re
+from itertools import chain, compress
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +11,14 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pydantic_core import from_json, to_json
 
 __all__ = ["read_csv", "read_geojson", "write_csv", "write_geojson"]
 
 _DECIMALS = 7  # OSM's own precision, about a centimetre
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
 _SIGNED_INTEGERS = re.compile(r"-?[0-9]+(?: +-?[0-9]+)*")
+_encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
 
 
 def write_geojson(frame: gpd.GeoDataFrame, path: str | Path) -> None:
@@ -31,50 +35,53 @@ def write_geojson(frame: gpd.GeoDataFrame, path: str | Path) -> None:
     shapes[has_rings] = shapely.orient_polygons(shapes[has_rings])
     table = frame.drop(columns=frame.geometry.name)
     names = [str(name) for name in table.columns]
-    columns = [_json_values(table[name]) for name in table.columns]
-    encode = json.JSONEncoder(
-        ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=str
-    ).encode
+    cells = [_json_members(name, table.iloc[:, at]) for at, name in enumerate(names)]
     features = (
-        f'{{"type":"Feature","properties":{encode(dict(zip(names, row, strict=True)))},'
-        f'"geometry":{shape or "null"}}}'
-        for shape, *row in zip(shapely.to_geojson(shapes), *columns, strict=True)
+        f'{{"type":"Feature","properties":{{{",".join(row)}}},"geometry":{shape or "null"}}}'
+        for shape, row in zip(
+            shapely.to_geojson(shapes),
+            zip(*cells, strict=True) if cells else [()] * len(frame),
+            strict=True,
+        )
     )
     # With no feature to carry them, the names of the columns would be lost.
-    schema = "" if len(frame) else f'"columns":{encode(names)},'
+    schema = "" if len(frame) else f'"columns":{_encode(names)},'
     with Path(path).open("w", encoding="utf-8", errors="replace", newline="\n") as file:
         file.write(f'{{"type":"FeatureCollection",{schema}"features":[\n')
-        file.write(",\n".join(features))
+        file.write(next(features, ""))
+        file.writelines(map(",\n".__add__, features))
         file.write("\n]}\n")
 
 
 def read_geojson(path: str | Path) -> gpd.GeoDataFrame:
     """Read back what `write_geojson` wrote. Text stays text, even where it looks like a date."""
-    text = Path(path).read_text(encoding="utf-8-sig")
-    document = json.loads(text, object_hook=_packed_line)
+    # This parser is several times quicker than the standard library's.
+    document = from_json(Path(path).read_bytes().removeprefix(codecs.BOM_UTF8))
     features = document["features"]
-    table = pd.DataFrame([f["properties"] for f in features], columns=document.get("columns"))
-    shapes = [f["geometry"] for f in features]
-    is_line = np.array([isinstance(shape, np.ndarray) for shape in shapes], dtype=np.bool_)
-    others = [
-        None if line else shape and json.dumps(shape)
-        for shape, line in zip(shapes, is_line, strict=True)
-    ]
-    geometry = shapely.from_geojson(np.array(others, dtype=object))
-    if lines := [shapes[row] for row in np.flatnonzero(is_line)]:
-        owner = np.repeat(np.arange(len(lines)), list(map(len, lines)))
-        geometry[is_line] = shapely.linestrings(np.concatenate(lines), indices=owner)
+    rows, names = [f["properties"] for f in features], document.get("columns")
+    if rows and all(type(row) is dict and row.keys() == rows[0].keys() for row in rows):
+        names = names or list(rows[0])
+    table = pd.DataFrame(rows, columns=names)
+    geometry = _shapes([f["geometry"] for f in features])
     return gpd.GeoDataFrame(table, geometry=geometry, crs=4326)
 
 
-def _packed_line(member: dict[str, Any]) -> Any:
-    """A feature's plain line as an array: a city's millions of lists would be slow to keep."""
-    shape = member.get("geometry")
-    if isinstance(shape, dict) and shape.get("type") == "LineString":
-        points = np.array(shape["coordinates"], dtype=np.float64)
-        if points.shape[1:] == (2,) and len(points) > 1:
-            member["geometry"] = points
-    return member
+def _shapes(shapes: list[Any]) -> Any:
+    """Plain lines are made all at once, which is far quicker than through their text."""
+    is_line = [isinstance(shape, dict) and shape.get("type") == "LineString" for shape in shapes]
+    lines = [shape["coordinates"] for shape in compress(shapes, is_line)]
+    sizes, points = list(map(len, lines)), list(chain.from_iterable(lines))
+    if not lines or min(sizes) < 2 or set(map(len, points)) != {2}:
+        is_line = [False] * len(shapes)
+    others = [
+        None if line else shape and to_json(shape)
+        for shape, line in zip(shapes, is_line, strict=True)
+    ]
+    geometry = shapely.from_geojson(np.array(others, dtype=object))
+    if any(is_line):
+        xy = np.fromiter(chain.from_iterable(points), np.float64).reshape(-1, 2)
+        geometry[is_line] = shapely.linestrings(xy, indices=np.repeat(range(len(lines)), sizes))
+    return geometry
 
 
 def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
@@ -123,14 +130,25 @@ def _unescape(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def _json_values(series: pd.Series) -> list[Any]:
-    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
-        values = series.to_numpy()
-        return np.where(np.isfinite(values), values.astype(object), np.array(None)).tolist()
-    return [cell if type(cell) is str else _json_value(cell) for cell in series.tolist()]
+def _json_members(name: str, series: pd.Series) -> list[str]:
+    """Each cell with its key. A value is spelled once, however many rows have it."""
+    key = f"{_encode(name)}:"
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "iuf":
+        codes, distinct = pd.factorize(series.to_numpy(), use_na_sentinel=False)
+        texts = np.array([key + repr(value) for value in distinct.tolist()], dtype=object)
+        texts[~np.isfinite(distinct)] = f"{key}null"
+    elif series.dtype == np.bool_ or isinstance(series.dtype, pd.StringDtype):
+        codes, distinct = pd.factorize(series)
+        values = [*distinct.tolist(), None]  # a blank has the code -1
+        texts = np.array([key + _encode(value) for value in values], dtype=object)
+    else:
+        return [key + _encode(_json_value(cell)) for cell in series.tolist()]
+    return texts[codes].tolist()
 
 
 def _json_value(cell: Any) -> Any:
+    if type(cell) is str:
+        return cell
     if isinstance(cell, list | tuple | np.ndarray):
         return " ".join(map(str, cell))
     if isinstance(cell, np.generic):

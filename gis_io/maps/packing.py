@@ -2,6 +2,8 @@
 
 import base64
 import json
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,22 @@ def script_json(value: Any) -> str:
 
 def pack_integers(values: ArrayLike) -> str:
     """Signed 32-bit integers as zigzag varints in base64; small ones take one byte."""
+    return base64.b64encode(_varints(values)[0]).decode("ascii")
+
+
+def pack_runs(runs: Sequence[NDArray[np.int64]]) -> list[str]:
+    """For each run, `pack_integers` of its first value and the steps to the others."""
+    values = np.concatenate([np.zeros(0, dtype=np.int64), *runs])
+    starts = np.cumsum([0, *map(len, runs)])
+    steps, firsts = np.diff(values, prepend=0), starts[starts < len(values)]
+    steps[firsts] = values[firsts]
+    packed, sizes = _varints(steps)
+    ends = np.append(0, np.cumsum(sizes, dtype=np.int64))[starts].tolist()
+    return [base64.b64encode(packed[first:last]).decode("ascii") for first, last in pairwise(ends)]
+
+
+def _varints(values: ArrayLike) -> tuple[bytes, NDArray[np.uint8]]:
+    """With the number of bytes that each value takes."""
     signed = np.asarray(values, dtype=np.int32).ravel()
     zigzag: NDArray[Any] = ((signed << 1) ^ (signed >> 31)).view(np.uint32)
     sizes = np.ones(len(zigzag), dtype=np.uint8)
@@ -31,7 +49,7 @@ def pack_integers(values: ArrayLike) -> str:
         more = zigzag > 127
         packed[place] = (zigzag & 127).astype(np.uint8) | (more.view(np.uint8) << 7)
         zigzag, place = zigzag[more] >> 7, place[more] + 1
-    return base64.b64encode(packed.tobytes()).decode("ascii")
+    return packed.tobytes(), sizes
 
 
 def pack_lines(geometries: ArrayLike, *, tolerance_m: float = 0.0) -> dict[str, str]:

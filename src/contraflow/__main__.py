@@ -1,5 +1,6 @@
 """The ``contraflow`` command, and ``python -m contraflow``."""
 
+import ctypes
 import gc
 import os
 import signal
@@ -8,6 +9,8 @@ from threading import Timer
 from types import FrameType
 from typing import Any
 
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # from malloc.h
+
 
 def main() -> None:
     """Run the command line, so that Ctrl-C ends it without a traceback at any moment."""
@@ -15,6 +18,7 @@ def main() -> None:
         signal.signal(signal.SIGINT, _on_interrupt)
         sys.unraisablehook = _on_dropped_error
     _reserve_output()
+    _keep_freed_memory()
     gc.set_threshold(100_000)  # Imports, tables and compiling make millions of lasting objects.
     try:
         from contraflow import cli
@@ -23,6 +27,15 @@ def main() -> None:
     except KeyboardInterrupt:
         print("Error: Interrupted.", file=sys.stderr)
         sys.exit(130)
+    finally:
+        gc.freeze()  # Or Python would search all of them for garbage as it ends.
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands each large array back to the system, which then clears new pages for the next."""
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for option, value in ((_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**30), (_M_ARENA_MAX, 1)):
+            mallopt(option, value)
 
 
 def _reserve_output() -> None:

@@ -41,6 +41,22 @@ def test_geojson_follows_rfc_7946(tmp_path):
     assert read_geojson(tmp_path / "a.geojson")["name"].tolist() == columns["name"]
 
 
+def test_lines_and_every_type_of_cell_come_back(tmp_path):
+    columns = {
+        "n": [2**60, -1, -1],
+        "x": [1e-7, 0.1 + 0.2, np.nan],
+        "ok": [True, False, True],
+        "name": pd.Series(['a "b"\n', None, ""], dtype="string"),
+    }
+    shapes = [shapely.LineString([(0, 0), (1, 0.5), (2, 0)]), shapely.Point(3, 4), None]
+    write_geojson(gpd.GeoDataFrame(columns, geometry=shapes, crs=4326), tmp_path / "a.geojson")
+    back = read_geojson(tmp_path / "a.geojson")
+    assert back.geometry.tolist() == shapes
+    for name in ("n", "x", "ok"):
+        np.testing.assert_array_equal(back[name], columns[name], strict=True)
+    assert back["name"].fillna("blank").tolist() == ['a "b"\n', "blank", ""]
+
+
 def test_an_empty_layer_keeps_its_columns(tmp_path):
     write_geojson(gpd.GeoDataFrame({"name": []}, geometry=[], crs=4326), tmp_path / "a.geojson")
     assert list(read_geojson(tmp_path / "a.geojson").columns) == ["name", "geometry"]

@@ -4,11 +4,13 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic_core import to_json
 from shapely.errors import ShapelyError
 
 from contraflow.planning.tables.areas import orders_sheet
@@ -131,12 +133,16 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
     for _, column in table.items():
         if column.dtype.kind in "if":
             codes, distinct = pd.factorize(column.to_numpy(), use_na_sentinel=False)
-            cells = np.array(list(map(repr, distinct.tolist())), dtype=object)[codes].tolist()
-            plain = not column.hasnans
+            # Every digit that repr gives, in a fifth of its time.
+            texts = to_json(distinct.tolist())[1:-1].decode().split(",")
+            cells, plain = (
+                np.array(texts, dtype=object)[codes].tolist(),
+                bool(np.isfinite(distinct).all()),
+            )
         else:
             cells = column.tolist()
-            plain = column.name == "roads" and not "".join(cells).encode().translate(
-                None, _ROAD_IDS
+            plain = column.name == "roads" and not any(
+                cell.encode().translate(None, _ROAD_IDS) for cell in cells
             )
         if not plain:
             write_csv(table, path)
@@ -144,7 +150,9 @@ def _write_csv(table: pd.DataFrame, path: Path) -> None:
         columns.append(cells)
     write_csv(table.iloc[:0], path)
     with path.open("a", encoding="ascii", newline="") as file:
-        file.writelines(",".join(row) + "\r\n" for row in zip(*columns, strict=True))
+        rows = map(",".join, zip(*columns, strict=True))
+        while batch := list(islice(rows, 1000)):
+            file.write("\r\n".join([*batch, ""]))
 
 
 def write_contents(folder: Path, tables: dict[str, Any]) -> None:
@@ -154,23 +162,27 @@ def write_contents(folder: Path, tables: dict[str, Any]) -> None:
 
 
 def _write_views(plan: PlanTables, folder: Path, *, geopackage: bool) -> None:
-    # Imported late: loading a plan needs neither matplotlib nor folium.
-    from contraflow.report.geopackage import write_geopackage
-
     write_csv(orders_sheet(plan.areas, plan.area_routes), folder / "orders.csv")
     write_csv(plan.bottlenecks.drop(columns="geometry"), folder / "bottlenecks.csv")
     _write_pages(plan, folder)
     if geopackage:
+        from contraflow.report.geopackage import write_geopackage
+
         write_geopackage(plan, folder / layout.GEOPACKAGE)
 
 
 def _write_pages(plan: PlanTables, folder: Path) -> None:
+    # Imported late: loading a plan needs neither matplotlib nor folium.
+    from contraflow.report.handouts.phrases import Phrases
     from contraflow.report.handouts.writing import write_handouts
+    from contraflow.report.handouts.zone_orders import zone_orders
     from contraflow.report.map import build_map
 
-    (folder / "map.html").write_text(build_map(plan).get_root().render(), encoding="utf-8")
+    orders = zone_orders(plan, Phrases.of(plan))
+    page = build_map(plan, orders=orders).get_root().render()
+    (folder / "map.html").write_text(page, encoding="utf-8")
     write_report(plan, folder / "report.html")
-    write_handouts(plan, folder)
+    write_handouts(plan, folder, orders)
 
 
 def write_report(plan: PlanTables, path: Path) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import folium
 
 from contraflow.planning.tables.plan_tables import PlanTables
+from contraflow.report.handouts.zone_orders import ZoneOrder
 from contraflow.report.map_data import map_data
 from contraflow.report.style import COLOURS
 from gis_io.maps.offline import Drawing, OfflineMap
@@ -32,7 +33,9 @@ _SCRIPTS = (
 )
 
 
-def build_map(plan: PlanTables, *, tiles: Any = None) -> folium.Map:
+def build_map(
+    plan: PlanTables, *, tiles: Any = None, orders: list[ZoneOrder] | None = None
+) -> folium.Map:
     """Draw a plan on a folium map that needs no network.
 
     Parameters
@@ -42,6 +45,8 @@ def build_map(plan: PlanTables, *, tiles: Any = None) -> folium.Map:
     tiles
         A background from the web: a name that folium knows, an `xyzservices.TileProvider` or a
         `folium.TileLayer`. The plan's own streets are drawn with or without it.
+    orders
+        The plan's `zone_orders`, if they are at hand.
 
     Returns
     -------
@@ -50,7 +55,7 @@ def build_map(plan: PlanTables, *, tiles: Any = None) -> folium.Map:
     """
     scripts = [ASSETS / f"{name}.js" for name in _SCRIPTS]
     title = f"{plan.facts['name']}: evacuation map"
-    return drawn_map(map_data(plan), title=title, tiles=tiles, scripts=scripts)
+    return drawn_map(map_data(plan, orders), title=title, tiles=tiles, scripts=scripts)
 
 
 def drawn_map(

@@ -16,6 +16,7 @@ from contraflow.report import features
 from contraflow.report.as_ordered import as_ordered
 from contraflow.report.catchments import catchments_data
 from contraflow.report.features import shapes
+from contraflow.report.handouts.zone_orders import ZoneOrder
 from contraflow.report.map_orders import zones_data
 from contraflow.report.map_parts import Data, card, lat_lons, packed_parts, packed_rings
 from contraflow.report.map_police import controls_data, corridors_data, one_way_data
@@ -40,9 +41,9 @@ _SAID_BY_SCRIPTS = (
 )
 
 
-def map_data(plan: PlanTables) -> Data:
+def map_data(plan: PlanTables, orders: list[ZoneOrder] | None = None) -> Data:
     """The map shows the orders where the plan has them, and else the ideal timetable."""
-    facts, zones, words = plan.facts, zones_data(plan), words_for(plan.facts)
+    facts, zones, words = plan.facts, zones_data(plan, orders), words_for(plan.facts)
     plan = as_ordered(plan)
     west, south, east, north = features.frame_of(plan)
     return {

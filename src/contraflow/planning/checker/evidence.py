@@ -15,6 +15,7 @@ from contraflow.planning.model.solution import Traffic
 from contraflow.planning.model.turn_rules import TurnRules
 from contraflow.planning.site.bans import bans_of, barriers_of
 from contraflow.planning.site.junctions import junction_limits
+from contraflow.planning.site.street_graph import side_by_side
 from contraflow.planning.tables.plan_tables import PlanTables
 from contraflow.planning.words.goal_words import cohorts_of, goal_of
 from gis_io.access import can_be_opened
@@ -215,7 +216,7 @@ class Evidence:
 
     def by_side(self, column: str) -> Floats:
         """The pair of columns of the roads table whose names fit the template."""
-        return self.plan.roads[[column.format(side) for side in _SIDES]].to_numpy(np.float64)
+        return side_by_side(self.plan.roads, *map(column.format, _SIDES), dtype=np.float64)
 
     def nodes(self, ids: pd.Series | list[int]) -> Ints:
         """The index of each node id; -1 for one that is on no road."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from contraflow.planning.checker.evidence import Evidence, Fault, among, any_in_run, differs
+from contraflow.planning.checker.evidence import Evidence, Fault, among, differs
 from contraflow.planning.checker.turns import run_faults
 from contraflow.planning.model.network import Bools, Ints
 from contraflow.planning.model.solution import Traffic
@@ -33,17 +33,8 @@ def way_faults(seen: Evidence, traffic: Traffic, exit_id: Ints, noun: str) -> It
     first_node, last_node = seen.tail[arcs[start[:-1]]], seen.head[arcs[start[1:] - 1]]
     elsewhere = first_node != seen.origin_node[traffic.route_origin]
     ends_safe = _ends_safe(seen, last_node, exit_id, traffic.route_shelter)
-    for rule, wrong, problem in (
-        ("continuous routes", seen.broken(start, arcs), "jumps from one road to another"),
-        ("route start", elsewhere, "does not start at its origin"),
-        ("route end", ~ends_safe, "does not end at its exit or shelter"),
-        (
-            "open roads",
-            any_in_run(start, (seen.planned_vph.ravel() <= 0)[arcs]),
-            "drives a road that has no lane that way",
-        ),
-    ):
-        yield from among(rule, wrong, noun, problem)
+    yield from among("route start", elsewhere, noun, "does not start at its origin")
+    yield from among("route end", ~ends_safe, noun, "does not end at its exit or shelter")
     yield from run_faults(seen, start, arcs, noun)
 
 

@@ -95,9 +95,15 @@ def runs_with(start: Ints, arcs: Ints, sequences: Iterable[tuple[int, ...]]) -> 
     for sequence in sequences:
         by_length[len(sequence)].add(sequence)
     found = np.zeros(len(start) - 1, dtype=np.bool_)
+    known = np.arange(arcs.max(initial=0) + 1)
     for length, wanted in by_length.items():
-        begins = np.isin(np.arange(arcs.max(initial=0) + 1), [sequence[0] for sequence in wanted])
-        first = np.flatnonzero(begins[arcs])
+        heads = [sequence[0] for sequence in wanted]
+        first = np.flatnonzero(np.isin(known, heads)[arcs[: max(len(arcs) + 1 - length, 0)]])
+        # Nearly all that begin one go on otherwise, and are better dropped before the sort.
+        ends = [sequence[0] * len(known) + sequence[-1] for sequence in wanted]
+        first = first[
+            np.isin(arcs[first].astype(np.int64) * len(known) + arcs[first + length - 1], ends)
+        ]
         run = np.searchsorted(start, first, side="right") - 1
         fits = first + length <= start[run + 1]
         steps = arcs[first[fits, None] + np.arange(length)]

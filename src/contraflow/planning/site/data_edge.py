@@ -98,7 +98,9 @@ def _nothing_ahead(
 
 def _outline(graph: StreetGraph) -> tuple[Bools, Bools]:
     """By node: whether it is on the convex hull of all nodes, and whether between two corners."""
-    hull = shapely.multipoints(graph.xy).convex_hull.simplify(_ON_OUTLINE_M)
+    hull = shapely.linestrings(graph.xy[[0, *range(graph.node_count)]]).convex_hull
+    hull = hull.simplify(_ON_OUTLINE_M)
     on_outline = graph.within(hull.boundary, 2 * _ON_OUTLINE_M)
-    corners = shapely.multipoints(shapely.get_coordinates(hull))
-    return on_outline, on_outline & ~shapely.dwithin(corners, graph.points, 2 * _ON_OUTLINE_M)
+    corners, on_side = shapely.multipoints(shapely.get_coordinates(hull)), on_outline.copy()
+    on_side[on_outline] = ~shapely.dwithin(corners, graph.points[on_outline], 2 * _ON_OUTLINE_M)
+    return on_outline, on_side

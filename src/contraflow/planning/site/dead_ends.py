@@ -52,15 +52,15 @@ def with_dead_ends(
     ways = exits.passable & ~exits.exit[tail]
     has_way = graph.leading_to(exits.exit | safety.doors, ways)[demand.node]
     # The way along a pier is seldom tagged as one, so walkers are put on no dead end unasked.
-    wanted = hold or not (has_way.all() or scenario.on_foot)
+    stuck = np.isin(np.arange(graph.node_count), demand.node[~has_way]) & (not scenario.on_foot)
     places = []
-    for label in np.unique(piece[doors]) if wanted else ():
+    for label in np.unique(piece[doors if hold else doors & graph.reached_from(stuck, ways)]):
         own = doors & (piece == label)
         vehicles = np.floor(room[label])
         if not hold:
             comes = graph.leading_to(own, ways)[demand.node]
             # What those with no other way do not need is not there for the others.
-            if (comes & has_way).any() or not comes.any():
+            if (comes & has_way).any():
                 vehicles = min(vehicles, demand.vehicles[comes & ~has_way].sum())
         if vehicles >= 1:
             places.append((np.flatnonzero(own), rows[piece_of_row == label], vehicles))

@@ -1,11 +1,12 @@
 """The roads table as junctions and arcs on the ground, for searches by distance and by road."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import shapely
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy.sparse import csgraph, csr_array
 
 from contraflow.planning.model.network import Bools, Floats, Ints
@@ -102,17 +103,22 @@ class StreetGraph:
         return csgraph.connected_components(self.matrix(usable), connection=connection)[1]
 
 
+def side_by_side(roads: gpd.GeoDataFrame, *names: str, dtype: DTypeLike) -> NDArray[Any]:
+    """A copy of these columns. Picking them as a list would build a table first, which is slow."""
+    return np.column_stack([roads[name].to_numpy(dtype) for name in names])
+
+
 def lanes_of(roads: gpd.GeoDataFrame) -> Ints:
-    return roads[["lanes_forward", "lanes_backward"]].to_numpy(dtype=np.int64, copy=True)
+    return side_by_side(roads, "lanes_forward", "lanes_backward", dtype=np.int64)
 
 
 def capacity_of(roads: gpd.GeoDataFrame) -> Floats:
-    return roads[["capacity_forward_vph", "capacity_backward_vph"]].to_numpy(float, copy=True)
+    return side_by_side(roads, "capacity_forward_vph", "capacity_backward_vph", dtype=np.float64)
 
 
 def at_ends(roads: gpd.GeoDataFrame, name: str) -> NDArray[np.object_]:
     """By road and end: the texts of a pair of columns such as ``barrier_u`` and ``barrier_v``."""
-    return roads[[f"{name}_u", f"{name}_v"]].to_numpy(object)
+    return side_by_side(roads, f"{name}_u", f"{name}_v", dtype=object)
 
 
 def drivable(roads: gpd.GeoDataFrame) -> Bools:

@@ -91,11 +91,15 @@ def _reasons(
         allowed |= spare & network.reversible[:, None]
     room = network.shelter_room - sheltered(solution.traffic, len(network.shelter_room))
     lasting = (network.closes_s >= network.deadline_s)[:, None]
+    any_shelter, has_room = np.ones(len(room), bool), room > _FULL_WITHIN
+    way = leads_to(any_shelter, allowed)
+    way_to_room = way if has_room.all() else leads_to(has_room, allowed)
+    timed = network.deadline_s < np.inf
     causes = {
         "": ~left,
-        "no way out": ~leads_to(np.ones(len(room), bool), allowed),
-        "no room": ~leads_to(room > _FULL_WITHIN, allowed),
-        "no time": leads_to(room > _FULL_WITHIN, allowed & lasting) & (network.deadline_s < np.inf),
+        "no way out": ~way,
+        "no room": ~way_to_room,
+        "no time": leads_to(has_room, allowed & lasting) if timed else np.zeros_like(left),
         "hazard": np.full(len(left), np.isfinite(network.closes_s).any()),
         "lane taken": np.full(len(left), contested),
     }
@@ -104,7 +108,7 @@ def _reasons(
         network,
         site.roads,
         arcs=allowed.ravel(),
-        safe=safe_at(room > _FULL_WITHIN),
+        safe=safe_at(has_room),
     )
     stopped = np.isin(reasons, ["no way out", "no room"])
     return np.column_stack([reasons, np.where(stopped, tags, "")]).astype(object)

@@ -23,7 +23,7 @@ def peak_vph(network: Network, solution: Solution) -> Floats:
     entered = _entered(
         traffic.route_start[traffic.route].astype(np.int64),
         traffic.route_start[traffic.route + 1].astype(np.int64),
-        traffic.route_arcs.astype(np.int64),
+        np.ascontiguousarray(traffic.route_arcs, np.int64),
         np.repeat(network.transit_s, 2),
         np.column_stack(times_s) / period_s,
         traffic.vehicles.astype(np.float64),

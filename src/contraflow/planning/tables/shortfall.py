@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import scipy  # which loads scipy.optimize, a third of a second, only if it is used
 from scipy import sparse
-from scipy.optimize import linprog
 
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.reach import reached_from
@@ -104,7 +104,7 @@ def _fitted(reach: Bools, room: Floats, moved: Floats, waiting: Floats) -> Float
     housed = sparse.eye_array(kinds)
     columns = len(pairs) + 2 * kinds
     most = np.concatenate([np.full(len(pairs), np.inf), moved, waiting])
-    best = linprog(
+    best = scipy.optimize.linprog(
         np.repeat([0, -2, -1], [len(pairs), kinds, kinds]),
         A_ub=sparse.coo_array((np.ones(len(pairs)), (shelter, pairs)), shape=(len(room), columns)),
         b_ub=np.minimum(room, moved.sum() + waiting.sum()),

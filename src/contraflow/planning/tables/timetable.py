@@ -16,7 +16,7 @@ _CURVE_POINTS = 200
 def routes_table(site: Site, solution: Solution, route_exit: Ints) -> pd.DataFrame:
     """Each route's roads, its two ends and its driving time without queues."""
     traffic = solution.traffic
-    driven_s = np.append(0.0, site.network.transit_s[traffic.route_arcs // 2].cumsum())
+    transit_s = np.repeat(site.network.transit_s, 2)[traffic.route_arcs]
     table = pd.DataFrame(
         {
             "route_id": np.arange(1, len(route_exit) + 1),
@@ -25,7 +25,7 @@ def routes_table(site: Site, solution: Solution, route_exit: Ints) -> pd.DataFra
             "area_id": site.origin_area[traffic.route_origin] + 1,
             "exit_id": route_exit + 1,
             "shelter_id": traffic.route_shelter + 1,
-            "drive_s": np.diff(driven_s[traffic.route_start]).round(1),
+            "drive_s": np.add.reduceat(transit_s, traffic.route_start[:-1]).round(1),
         }
     )
     if site.groups:

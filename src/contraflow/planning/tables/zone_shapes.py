@@ -76,11 +76,11 @@ def _near_streets(site: Site, scale: Floats, reach_m: float) -> shapely.Geometry
     lines, reach = site.roads.geometry.to_numpy(), reach_m / METRES_A_DEGREE
     long = shapely.segmentize(lines[shapely.length(lines) > reach / 2], reach / 2)
     xy = shapely.get_coordinates(np.append(lines, long)) * scale
-    # One point to a small square is enough, with a tenth more reach to make up for it.
-    squares = pd.unique(np.rint(xy / (reach / 10)) @ [1, 1j])
-    xy = np.column_stack([squares.real, squares.imag]) * (reach / 10)
+    # One point to a small square is enough, with a little more reach to make up for it.
+    squares = pd.unique(np.rint(xy / (reach / 6)) @ [1, 1j])
+    xy = np.column_stack([squares.real, squares.imag]) * (reach / 6)
     ratio = min(reach / (np.ptp(xy, axis=0).max() + reach), 1)
-    ground = shapely.concave_hull(shapely.multipoints(xy), ratio).buffer(1.1 * reach, quad_segs=4)
+    ground = shapely.concave_hull(shapely.multipoints(xy), ratio).buffer(1.15 * reach, quad_segs=4)
     ground = shapely.Polygon(ground.exterior).simplify(reach / 50)
     shapely.prepare(ground)
     return ground

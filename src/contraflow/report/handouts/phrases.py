@@ -102,7 +102,8 @@ class Phrases:
             )
 
     def __call__(self, key: str, /, **values: object) -> str:
-        return PLACEHOLDER.sub(lambda found: str(values[found[1]]), self._texts[key])
+        # `_check` has left no braces but those of plain placeholders.
+        return self._texts[key].format_map(values)
 
     def __contains__(self, key: str) -> bool:
         return key in self._texts

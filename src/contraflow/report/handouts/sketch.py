@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 from markupsafe import Markup
 
-from contraflow.planning.model.network import Floats, Ints
+from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.tables.plan_tables import PlanTables
 from contraflow.report import features
 from contraflow.report.features import Shapes, shapes
@@ -70,12 +70,19 @@ class Atlas:
         self._sizes = np.bincount(tile)
         starts = np.cumsum(self._sizes) - self._sizes
         self._tiles = np.split(order, starts[1:])
-        self._low = np.minimum.reduceat(self.bounds[order, :2], starts)
-        self._high = np.maximum.reduceat(self.bounds[order, 2:], starts)
+        self._low = np.minimum.reduceat(self.bounds[order, :2], starts).T.copy()
+        self._high = np.maximum.reduceat(self.bounds[order, 2:], starts).T.copy()
         self._main = main[order[starts]]
         self._used = np.zeros(len(starts), dtype=bool)
         self._shared: dict[str, str] = {}
         self.named = np.array([bool(name) for name in self.names])
+        self._uses = np.array([f"<use href=#t{k} />" for k in range(len(starts))], dtype=object)
+        named = np.flatnonzero(self.named)
+        self._longest = named[np.argsort(-self.length_m[named], kind="stable")]
+        self._tile_of_longest, self._middle_of_longest = (
+            tile[self._longest],
+            self.middle[self._longest].T.copy(),
+        )
 
     def position(self, xy: Floats) -> str:
         """Latitude and longitude, as a phone's map takes them."""
@@ -87,21 +94,21 @@ class Atlas:
 
     def streets(self, low: Floats, high: Floats, most: float) -> tuple[str, Ints]:
         """The SVG of the streets in a box, and the named roads among them, longest first."""
-        shown = ((self._low <= high) & (self._high >= low)).all(axis=1)
+        shown = _meeting(self._low, self._high, low, high)
         if self._sizes[shown].sum() > most:
             shown &= self._main
         self._used |= shown
         svg = "".join(
-            f'<g class="{kind}">{"".join(f"<use href=#t{k} />" for k in tiles.tolist())}</g>'
+            f'<g class="{kind}">{"".join(self._uses[tiles].tolist())}</g>'
             for kind, tiles in (
-                ("street", np.flatnonzero(shown & ~self._main)),
-                ("main", np.flatnonzero(shown & self._main)),
+                ("street", shown & ~self._main),
+                ("main", shown & self._main),
             )
         )
-        roads = np.concatenate([self._sizes[:0], *(self._tiles[k] for k in np.flatnonzero(shown))])
-        inside = ((self.middle[roads] > low) & (self.middle[roads] < high)).all(axis=1)
-        roads = roads[inside & self.named[roads]]
-        return svg, roads[np.argsort(-self.length_m[roads], kind="stable")]
+        inside = np.flatnonzero(
+            _meeting(self._middle_of_longest, self._middle_of_longest, low, high)
+        )
+        return svg, self._longest[inside[shown[self._tile_of_longest[inside]]]]
 
     def along(self, arcs: Ints) -> str:
         """The path of these arcs."""
@@ -122,6 +129,11 @@ class Atlas:
         return Markup(f'<svg class="definitions"><defs>{defined}</defs></svg>')
 
 
+def _meeting(lows: Floats, highs: Floats, low: Floats, high: Floats) -> Bools:
+    """Which of many boxes, given as a row of x and one of y, meet this one."""
+    return (lows[0] <= high[0]) & (lows[1] <= high[1]) & (highs[0] >= low[0]) & (highs[1] >= low[1])
+
+
 def paths(lines: Shapes, tolerance_m: float = 1.5) -> list[str]:
     """The SVG path of each line or ring, in whole metres."""
     lines = shapely.simplify(lines, tolerance_m, preserve_topology=False)
@@ -130,7 +142,7 @@ def paths(lines: Shapes, tolerance_m: float = 1.5) -> list[str]:
     steps = np.diff(xy, axis=0, prepend=0)
     firsts = ends[:-1][np.diff(ends) > 0]
     steps[firsts] = xy[firsts]
-    words = [f"{x} {y}" for x, y in steps.tolist()]
+    words = list(map("{} {}".format, *steps.T.tolist()))
     return [
         f"M{words[first]}l{' '.join(words[first + 1 : last])}".replace(" -", "-")
         if last > first + 1
@@ -171,7 +183,7 @@ class Sketch:
         self, places: Floats, labels: Iterable[object], kind: str = "pin", *, every: bool = True
     ) -> None:
         """Numbered discs. One with no room stands on a stalk, or without `every` is left out."""
-        for (x, y), label in zip(self._pixels(places), labels, strict=True):
+        for x, y, label in zip(*self._pixels(places), labels, strict=True):
             if not (0 <= x <= self._width and 0 <= y <= self._height):
                 continue
             spots = ((x + dx, y + dy) for dx, dy in (_ASIDE if every else _ASIDE[:1]))
@@ -191,7 +203,8 @@ class Sketch:
         atlas, spaced, heads = self._atlas, set(), []
         arcs = arcs[np.argsort(-atlas.length_m[arcs // 2], kind="stable")]
         angles = np.radians(atlas.angle_deg[arcs // 2] + 180 * (arcs % 2)).tolist()
-        for (x, y), angle in zip(self._pixels(atlas.middle[arcs // 2]), angles, strict=True):
+        xs, ys = self._pixels(atlas.middle[arcs // 2])
+        for x, y, angle in zip(xs, ys, angles, strict=True):
             if (cell := (x // apart_px, y // apart_px)) not in spaced and self._claim([(x, y)]):
                 spaced.add(cell)
                 c, s = 4 * math.cos(angle), 4 * math.sin(angle)
@@ -210,13 +223,13 @@ class Sketch:
             roads[atlas.named[roads]][: 2 * _MOST_NAMES], self._named[: 3 * _MOST_NAMES * others]
         )
         done: set[str] = set()
-        for road, (x, y) in zip(roads.tolist(), self._pixels(atlas.middle[roads]), strict=True):
+        for road, x, y in zip(roads.tolist(), *self._pixels(atlas.middle[roads]), strict=True):
             if (name := atlas.names[road]) in done:
                 continue
             angle = round(atlas.angle_deg[road] + 90) % 180 - 90
             c, s = math.cos(math.radians(angle)), math.sin(math.radians(angle))
             x, y, half = round(x + 9 * s), round(y - 9 * c), round(_LETTER_PX * len(name) / 2)
-            if self._claim([(x + d * c, y + d * s) for d in range(-half, half + 6, 7)]):
+            if self._claim((x + d * c, y + d * s) for d in range(-half, half + 6, 7)):
                 done.add(name)
                 place = f"translate({x} {y})rotate({angle})"
                 self._marks.append(f'<text transform="{place}">{escape(name)}</text>')
@@ -240,7 +253,8 @@ class Sketch:
         )
 
     def _pixels(self, places: Floats) -> list[list[int]]:
-        return np.rint((places - self._corner) / self._m_per_px).astype(np.int64).tolist()
+        """A list of x, and one of y."""
+        return np.rint((places - self._corner) / self._m_per_px).astype(np.int64).T.tolist()
 
     def _claim(self, points: Iterable[tuple[float, float]]) -> bool:
         cells = set()

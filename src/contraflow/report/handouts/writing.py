@@ -17,7 +17,7 @@ from contraflow.report.handouts.cards import render_cards
 from contraflow.report.handouts.phrases import Phrases, read_wording, settings
 from contraflow.report.handouts.sheets import render_sheets
 from contraflow.report.handouts.sketch import Atlas
-from contraflow.report.handouts.zone_orders import zone_orders
+from contraflow.report.handouts.zone_orders import ZoneOrder, zone_orders
 from contraflow.report.replacing import writing_errors
 from gis_io.errors import InputError
 from gis_io.writing import read_csv, write_csv
@@ -61,10 +61,13 @@ def too_long(folder: Path) -> str:
     )
 
 
-def write_handouts(plan: PlanTables, folder: Path) -> None:
-    """Write those that the plan has something for. A plan without orders has none."""
+def write_handouts(plan: PlanTables, folder: Path, orders: list[ZoneOrder] | None = None) -> None:
+    """Write those that the plan has something for. A plan without orders has none.
+
+    Pass its `zone_orders` if they are at hand.
+    """
     say = Phrases.of(plan)
-    if not (orders := zone_orders(plan, say)):
+    if not (orders := orders or zone_orders(plan, say)):
         return
     atlas = Atlas(plan, say)
     limit = settings(plan).get("alert_characters", Handouts().alert_characters)
