@@ -24,8 +24,11 @@ from contraflow.planning.solver.options import SolverOptions, Stage
 
 def roads_in_order(
     graph: Graph, rank: Ints, provers: list[Prover], free: Draft, options: SolverOptions
-) -> tuple[Floats, float]:
-    """A load in which each class sets the directions that it needs, and the first one's time."""
+) -> tuple[Floats, float, float]:
+    """A load in which each class sets the directions that it needs.
+
+    With it come the first class's time, and the time for everybody on those roads in no order.
+    """
     quiet = options.quiet()
     turns = np.unique(rank[graph.supply > 0]).tolist()
     drafts = [*(search(provers[each].graph, provers[each], quiet) for each in turns[:-1]), free]
@@ -41,7 +44,7 @@ def roads_in_order(
             in_the_way = graph.one_way_only & (later[graph.opposite] > 0) & (driven == 0)
             driven = driven + one_way(graph, _needed(draft, in_the_way, options)) * (against == 0)
             against = graph.one_way_only * driven[graph.opposite]
-    return np.maximum(driven, draft.load * (against == 0)), drafts[0].time_s
+    return np.maximum(driven, draft.load * (against == 0)), drafts[0].time_s, draft.time_s
 
 
 def _needed(draft: Draft, in_the_way: Bools, options: SolverOptions) -> Floats:

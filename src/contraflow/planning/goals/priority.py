@@ -9,7 +9,7 @@ from contraflow.planning.goals.class_bounds import Held, class_bounds
 from contraflow.planning.goals.class_roads import roads_in_order, widened
 from contraflow.planning.goals.stragglers import with_stragglers
 from contraflow.planning.model.goal import Cohorts, GoalOutcome
-from contraflow.planning.model.network import Floats, Network
+from contraflow.planning.model.network import Bools, Floats, Network
 from contraflow.planning.model.solution import Solution
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.interface import (
@@ -91,7 +91,7 @@ def _run(network: Network, classes: Cohorts, graph: Graph, options: SolverOption
     if not graph.supply.any():
         return _Run(nobody_moves(network), provers, {})
     free = search(graph, provers[-1], options)
-    ordered, first_s = roads_in_order(graph, rank, provers, free, options)
+    ordered, first_s, last_s = roads_in_order(graph, rank, provers, free, options)
     # Origins that are ready at different times share no hub: a microsecond parts the classes.
     apart = replace(graph, ready_s=graph.ready_s + 1e-6 * rank)
 
@@ -108,7 +108,8 @@ def _run(network: Network, classes: Cohorts, graph: Graph, options: SolverOption
     def better(one: _Run, other: _Run) -> _Run:
         return one if beats(classes, one.solution, other.solution) else other
 
-    guess_s, (margin, wide) = free.time_s * min(len(classes) ** 0.4, 2), _CLOSING_MARGINS
+    guess_s = max(free.time_s * min(len(classes) ** 0.4, 2), last_s * min(len(classes) ** 0.25, 2))
+    margin, wide = _CLOSING_MARGINS
     best = attempt(ordered, margin, guess_s)
     wider = widened(classes, graph, ordered, best.solution, best.held)
     changed = (with_idle_roads(graph, wider) != with_idle_roads(graph, ordered)).any()
@@ -153,14 +154,19 @@ def _in_turns(
         for cut in cuts[-1:]:
             held[each] = cut.origins & (classes.of_origin == each), cut.full
         expansion.fill(horizon=expansion.tolerated_horizon)
+        later = [rank for rank in turns if rank > each]
+        # On the fewest lanes that it needs alone, a class would spill into the next one's way.
+        _make_room(expansion, np.isin(hub_rank, later[:1]))
         if ample.any():
             paid = minimise_lanes(expansion, paid=paid, work=2.4 * options.trial_work / len(turns))
-        later = [rank for rank in turns if rank > each]
-        for ranks in filter(None, (later[:1], later[1:])):
-            # By degrees, so that the hubs that are easy to clear do not take all the room.
-            for share in _SHARES:
-                expansion.make_room(np.isin(hub_rank, ranks), share)
+        _make_room(expansion, np.isin(hub_rank, later[1:]))
         # Leaving early, and not just in time, gives the roads to the next class sooner.
         reschedule(expansion)
         expansion.settle()
     return expansion
+
+
+def _make_room(expansion: SequentialExpansion, hubs: Bools) -> None:
+    """By degrees, so that the hubs that are easy to clear do not take all the room."""
+    for share in _SHARES if hubs.any() else ():
+        expansion.make_room(hubs, share)
