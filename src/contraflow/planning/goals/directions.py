@@ -10,8 +10,6 @@ from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.reach import reached_from
 from contraflow.planning.solver.graph import Graph
 
-_ROUNDS = 8
-
 
 class Directions:
     """The splits that each road may still take. Only roads that groups contest are settled."""
@@ -26,27 +24,24 @@ class Directions:
         self._displaced_by: dict[int, float] = {}
 
     def settle(self, shares: Shares, solve: Callable[[Bools], Shares], *, cautious: bool) -> Shares:
-        """Settle roads, the clearest first, and `solve` again, until the flow fits whole lanes.
+        """Settle roads, those that displace most first, until the flow fits whole lanes.
 
+        They go in ever larger batches, with a `solve` after each, so side streets suit main roads.
         If `cautious`, a direction is shut only where there is another way round, if that can be.
         """
-        for round_ in range(len(self.allowed)):
+        batch = 2
+        while True:  # each pass settles a road
             displaced = self._displaced(shares)
             least = np.minimum.reduceat(displaced, self._start[:-1])
             choice = np.add.reduceat(self.allowed.astype(int), self._start[:-1]) > 1
             contested = np.flatnonzero(choice & (least > 1e-7))
             if not len(contested):
-                break
-            load = self._rate(shares).sum(axis=1)
-            contested = contested[
-                np.lexsort((-load[contested], (least / load.clip(1e-12))[contested]))
-            ]
-            count = len(contested) if round_ >= _ROUNDS else (len(contested) + 1) // 2
-            for road in contested[:count].tolist():
+                return shares
+            contested = contested[np.argsort(-least[contested], kind="stable")]
+            for road in contested[:batch].tolist():
                 self._displaced_by[road] = least[road]
                 self._settle(road, displaced, cautious)
-            shares = solve(self.allowed)
-        return shares
+            shares, batch = solve(self.allowed), 2 * batch
 
     def doubtful(self) -> list[int]:
         """The settled roads, those that displaced most flow first."""

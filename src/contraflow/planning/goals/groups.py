@@ -11,10 +11,11 @@ import numpy as np
 
 from contraflow.planning.goals.directions import Directions
 from contraflow.planning.goals.dual_bound import dual_bound
-from contraflow.planning.goals.sharing import Shares, Splits, multicommodity_flow, windows_s
+from contraflow.planning.goals.sharing import Programme, Shares, Splits, junction_rows, windows_s
 from contraflow.planning.goals.stragglers import with_stragglers
 from contraflow.planning.model.goal import Cohorts, GoalOutcome
 from contraflow.planning.model.network import Bools, Floats, Ints, Network
+from contraflow.planning.model.routes import totals
 from contraflow.planning.model.solution import Solution
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.interface import (
@@ -22,6 +23,7 @@ from contraflow.planning.solver.interface import (
     Draft,
     Prover,
     nobody_moves,
+    one_way_beside_bans,
     reschedule,
     search,
     thin,
@@ -34,6 +36,7 @@ from contraflow.planning.solver.interface import (
 from contraflow.planning.solver.options import SolverOptions, Stage
 
 _MOST_RECONSIDERED = 20
+_DODGE_WINDOW = 0.02  # of the horizon
 _IDLE_SHARE = 0.1  # a group's claim on spare capacity that it does not use, against one that does
 _SLIVER = 0.01  # a claim below this share of a road is not worth a place in the expansion
 
@@ -82,15 +85,16 @@ def _run(
     groups = [prover.graph for prover in moving]
 
     options.say("Proving a bound for the groups together")
-    floor_s = _first_proofs(proof, moving)
+    programme = Programme(graph, groups, splits)
+    floor_s = _first_proofs(proof, moving, programme)
     horizon_s = 1.05 * floor_s
     window_s = windows_s(groups, horizon_s)
 
     def solve(allowed: Bools) -> Shares:
         options.remaining_s()  # stops here on Ctrl-C
-        return multicommodity_flow(
-            graph, groups, splits, allowed, horizon_s=horizon_s, window_s=window_s, floor_s=floor_s
-        )
+        shares = programme.solve(allowed, horizon_s=horizon_s, window_s=window_s, floor_s=floor_s)
+        _discourage_dodges(groups, shares, window_s, horizon_s)
+        return shares
 
     options.say("Sharing the roads between the groups")
     mixed = solve(np.ones(len(splits.road), dtype=bool))
@@ -108,13 +112,11 @@ def _run(
         ):
             break
         directions, shares = directions.reconsidered(road, shares, solve)
-    chosen = directions.chosen(shares)
-    fixed = np.isin(np.arange(len(splits.road)), chosen)
 
     best: list[Draft] = []
-    quiet = options.quiet()
+    quiet, failures = options.quiet(), 0
     for _ in range(options.resharings + 1):
-        parts = _parts(graph, groups, splits, chosen, shares)
+        parts = _parts(graph, groups, splits, directions.chosen(shares), shares)
         guides = [Prover(part) for part in parts]
         drafts = {
             index: search(part, guides[index], quiet)
@@ -123,8 +125,9 @@ def _run(
         }
         if not drafts:
             break
+        failures += 1
         if not best or _standing(list(drafts.values())) < _standing(best):
-            best = list(drafts.values())
+            best, failures = list(drafts.values()), 0
             for index, draft in drafts.items():
                 moving[index].learn_from(guides[index], guess_s=draft.time_s, left=0.0)
         time_s = _standing(best)[1]
@@ -132,13 +135,14 @@ def _run(
         promised_s = _ends_s(shares, window_s, horizon_s)
         if (
             len(groups) == 1
+            or failures >= (2 if graph.arc_count > options.few_arcs else options.resharings)
             or time_s <= promised_s * (1 + options.target_gap)
             or not options.has_time(Stage.MORE_ROADS)
         ):
             break
         for index, draft in drafts.items():
             _learn(window_s[index], parts[index], draft, horizon_s, promised_s)
-        shares = solve(fixed)
+        shares = directions.settle(solve(directions.allowed), solve, cautious=False)
 
     options.say("Scheduling departures")
     flows = [draft.expansion for draft in best]
@@ -149,7 +153,7 @@ def _run(
     return with_stragglers(network, solution, cohorts), proof
 
 
-def _first_proofs(proof: _Proof, moving: list[Prover]) -> float:
+def _first_proofs(proof: _Proof, moving: list[Prover], programme: Programme) -> float:
     """Gather cuts and dual prices, which depend on the horizon; return about their time."""
     graph, groups = proof.graph, [prover.graph for prover in moving]
     bound_s = 1.0
@@ -158,9 +162,7 @@ def _first_proofs(proof: _Proof, moving: list[Prover]) -> float:
     every = np.ones(len(proof.splits.road), dtype=bool)
     for _ in range(2):
         window_s = np.tile(windows_s(groups, bound_s).max(axis=0), (len(groups), 1))
-        prices = multicommodity_flow(
-            graph, groups, proof.splits, every, horizon_s=bound_s, window_s=window_s, frugal=False
-        )
+        prices = programme.solve(every, horizon_s=bound_s, window_s=window_s, frugal=False)
         proof.prices.append(prices)
         dual_s = dual_bound(graph, groups, proof.splits, prices, left=prices.left).time_s
         if prices.left > 1e-3:
@@ -173,6 +175,18 @@ def _first_proofs(proof: _Proof, moving: list[Prover]) -> float:
     return bound_s
 
 
+def _discourage_dodges(
+    groups: list[Graph], shares: Shares, window_s: Floats, horizon_s: float
+) -> None:
+    """Where a group drives a road beside a ban both ways, nearly shut one of them to it."""
+    for group, vehicles, windows in zip(groups, shares.vehicles, window_s, strict=True):
+        shut = group.beside_ban & (windows <= _DODGE_WINDOW * horizon_s)
+        is_open = (group.capacity > 0) & ~group.avoided & ~shut
+        if (kept := one_way_beside_bans(group, is_open, vehicles * is_open)) is not None:
+            is_open = kept
+        windows[(group.capacity > 0) & ~is_open] = _DODGE_WINDOW * horizon_s
+
+
 def _parts(
     graph: Graph, groups: list[Graph], splits: Splits, chosen: Ints, shares: Shares
 ) -> list[Graph]:
@@ -180,7 +194,10 @@ def _parts(
     own, gain, lanes = (graph.by_arc(x[chosen]) for x in (splits.own, splits.gain, splits.gained))
     own[graph.limits] = graph.capacity_with(lanes)[graph.limits]
     can = np.array([group.capacity > 0 for group in groups])
-    share = _divide(shares.rate / (own + gain).clip(1e-12), can)
+    row = junction_rows(graph)
+    rate = np.array([totals(row, each, len(row))[row] for each in shares.rate])
+    can = np.array([totals(row, each * 1.0, len(row))[row] > 0 for each in can])
+    share = _divide(rate / (own + gain).clip(1e-12), can)
     ends = np.flatnonzero(graph.head >= graph.junction_count)
     terminal = graph.head[ends] - graph.junction_count
     sent = np.array([np.bincount(terminal, v[ends], len(graph.room)) for v in shares.vehicles])
@@ -195,7 +212,9 @@ def _parts(
             spare_lanes=lanes,
             legs=graph.legs.only(np.zeros(len(graph.legs.road), dtype=np.bool_)),
             room=np.where(limited, room[index], group.room),
-        ).pruned()
+        )
+        .restricted(group.capacity > 0)
+        .pruned()
         for index, group in enumerate(groups)
     ]
 

@@ -24,6 +24,7 @@ from contraflow.planning.solver.horizon import shorten as shorten
 from contraflow.planning.solver.lanes import minimise_lanes as minimise_lanes
 from contraflow.planning.solver.lanes import thin as thin
 from contraflow.planning.solver.lawful import lawful as lawful
+from contraflow.planning.solver.lawful import one_way_beside_bans as one_way_beside_bans
 from contraflow.planning.solver.limits import on_approaches as on_approaches
 from contraflow.planning.solver.measure import measure as measure
 from contraflow.planning.solver.measure import merged as merged

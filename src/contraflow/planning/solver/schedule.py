@@ -66,8 +66,12 @@ def to_solution(network: Network, flows: Sequence[Expansion]) -> Solution:
         needed.append(np.minimum(streets.lanes_for(peak, offered), offered))
     lanes = np.max(needed, axis=0)
     if len(flows) > 1:
-        # One flow may fit in what another leaves idle.
-        lanes = np.minimum(lanes, Graph.of(network).lanes_for(np.sum(peaks, axis=0), lanes))
+        # One flow may fit in what another leaves idle, and a junction needs lanes for them all.
+        whole, peak = Graph.of(network), np.sum(peaks, axis=0)
+        busiest = [f.skeleton.by_arc(f.link_flow.max(axis=1)) / f.units / f.step_s for f in flows]
+        peak[whole.limits] = np.sum(busiest, axis=0)[whole.limits]
+        offered = streets.spare_lanes * (peak > 0)
+        lanes = np.minimum(offered, whole.lanes_for(peak, offered))
     traffic, options = merged(parts), flows[0].options
     capped = network.max_corridors is not None or network.max_control_points is not None
     if capped:  # Only whole corridors are on offer, and each must stay in one piece.
