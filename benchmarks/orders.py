@@ -35,7 +35,7 @@ def to_nearest_exits(site, plan, zoning):
         zoning, way_start=np.cumsum([0, *map(len, ways)]), way_arcs=np.concatenate(ways)
     )
     schedule = Schedule(
-        network=network,
+        site=site,
         lanes=plan.lanes,
         ideal_s=plan.clearance_s,
         due_share=np.ones(len(network.origin_node)),

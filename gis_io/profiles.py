@@ -52,9 +52,14 @@ class JunctionFigures(BaseModel):
     follow_up_s: _Seconds = 3.5
 
     @property
+    def lost_share(self) -> float:
+        """Of the time, for each phase."""
+        return self.lost_s / self.cycle_s
+
+    @property
     def directed_vph(self) -> float:
         """What one lane passes where two streams take turns, under an officer or signals."""
-        return self.saturation_vph * (1 - 2 * self.lost_s / self.cycle_s)
+        return self.saturation_vph * (1 - 2 * self.lost_share)
 
 
 class WalkingClass(BaseModel):

@@ -3,7 +3,17 @@
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 
-from contraflow.planning.checker import exits, goal, lanes, orders, people, police, routes, timing
+from contraflow.planning.checker import (
+    exits,
+    goal,
+    lanes,
+    officers,
+    orders,
+    people,
+    police,
+    routes,
+    timing,
+)
 from contraflow.planning.checker.evidence import Evidence, Fault, malformed
 from contraflow.planning.checker.queues import drive
 from contraflow.planning.tables.plan_tables import PlanTables
@@ -64,7 +74,7 @@ def _evidence(plan: PlanTables) -> Evidence:
 
 
 def _structural_faults(evidence: Evidence) -> list[Fault]:
-    parts = (lanes, police, routes, exits, people, timing, goal, orders)
+    parts = (lanes, police, routes, exits, people, timing, goal, orders, officers)
     return [fault for part in parts for fault in part.faults(evidence)]
 
 

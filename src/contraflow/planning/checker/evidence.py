@@ -12,6 +12,7 @@ from contraflow.planning.model.junctions import JunctionLimits
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.routes import arc_vehicles, route_vehicles, routes_as_arcs
 from contraflow.planning.model.solution import Traffic
+from contraflow.planning.model.stop_lines import Phase
 from contraflow.planning.model.turn_rules import TurnRules
 from contraflow.planning.site.bans import bans_of, barriers_of
 from contraflow.planning.site.junctions import junction_limits
@@ -170,7 +171,11 @@ class Evidence:
         self.door_shelter = np.repeat(np.arange(len(doors)), [len(nodes) for nodes in doors])
         self.exit_node = self.nodes(plan.exits["node"])
         self.origin_node = self.nodes(plan.origins["node"])
+        stated = plan.facts.get("junctions")
+        self.junction_figures = JunctionFigures(**stated) if stated else None
         self.limits = self._junction_limits()
+        self.officers = self._officers()
+        """By row of the control points."""
         self.goal, self.cohorts = goal_of(plan.facts), cohorts_of(plan.facts)
         self.origin_cohort = self._origin_cohort()
 
@@ -193,10 +198,30 @@ class Evidence:
         )
 
     def _junction_limits(self) -> JunctionLimits:
-        if not (stated := self.facts.get("junctions")):
+        if self.junction_figures is None:
             return JunctionLimits()
-        safe, figures = np.append(self.exit_node, self.door_node), JunctionFigures(**stated)
-        return junction_limits(self.roads, self.ends, figures, safe=safe[safe >= 0])
+        safe = np.append(self.exit_node, self.door_node)
+        return junction_limits(self.roads, self.ends, self.junction_figures, safe=safe[safe >= 0])
+
+    def _officers(self) -> dict[int, list[Phase]]:
+        posts, officers = self.plan.control_points, {}
+        shares = posts.reindex(columns=["shares"])["shares"].tolist()
+        for row in np.flatnonzero(posts["kind"] == "officer").tolist():
+            try:
+                officers[row] = [self._phase(text) for text in str(shares[row]).split(";")]
+            except ValueError as error:
+                raise ValueError(
+                    f"An officer's shares read {shares[row]!r}. "
+                    'Write them as "12 -40:0.55; -7:0.30".'
+                ) from error
+        return officers
+
+    def _phase(self, text: str) -> Phase:
+        roads, share = text.split(":")
+        arcs = routes_as_arcs([roads.strip()])[1]
+        if arcs.max() >= len(self.tail):
+            raise ValueError("no such road")
+        return Phase(tuple(arcs.tolist()), float(share))
 
     def _origin_cohort(self) -> Ints:
         """By origin: its class or group, from 0."""

@@ -1,6 +1,7 @@
 """The rules of the orders, from zones.geojson and zone_routes.csv. A plan may have none."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -9,6 +10,7 @@ import shapely
 
 from contraflow.planning.checker import people, routes
 from contraflow.planning.checker.evidence import Evidence, Fault, among, differs
+from contraflow.planning.checker.officers import stop_lines_of
 from contraflow.planning.checker.queues import drive
 from contraflow.planning.model.network import Bools, Ints
 from contraflow.planning.model.routes import totals
@@ -111,7 +113,8 @@ def replay_faults(seen: Evidence) -> Iterator[Fault]:
     """The rules that take time: the replay, and the zones' shapes."""
     if not seen.has_orders:
         return
-    driven, stated = drive(seen.orders, seen.queues()), seen.facts["orders"]
+    queues = replace(seen.queues(), lines=stop_lines_of(seen))
+    driven, stated = drive(seen.orders, queues), seen.facts["orders"]
     promised, replayed = stated["clearance_min"], driven.clearance_s / 60
     slack = _PROMISED_WITHIN * promised
     if not replayed <= promised + slack:

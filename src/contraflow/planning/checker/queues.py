@@ -4,7 +4,7 @@ The planner moves packets that have a front and a back, through a calendar. Here
 a cloud of point masses, taken from a heap in exact order of time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from contraflow.flows._engines.kernels import kernel
 from contraflow.planning.model.junctions import through_junctions
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.solution import Traffic
+from contraflow.planning.model.stop_lines import StopLines
 
 _MASSES = (20_000, 300_000)  # to all the vehicles: one to each, within these limits
 _MORE_MASSES = 40_000  # for rows that last long, besides a few to each
@@ -36,6 +37,8 @@ class Queues:
     junction: Ints | None = None
     """By arc of a road: the junction with a limit that it leaves, from 0, or -1. Each of those is
     one more arc, after the roads'."""
+    lines: StopLines = field(default_factory=StopLines)
+    """Each is one more arc, after all those of the arrays."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,14 +70,19 @@ def drive(traffic: Traffic, queues: Queues) -> Arrivals:
     start, arcs = traffic.route_start, traffic.route_arcs
     if queues.junction is not None:
         start, arcs = through_junctions(start, arcs, queues.junction)
+    lines, count = queues.lines, len(queues.transit_s)
+    start, arcs = lines.put_in(start, arcs, count)
     rates = (queues.capacity_vph / 3600, queues.early_capacity_vph / 3600)
+    roads = np.column_stack([queues.transit_s, *rates, queues.closes_s])
+    officers = np.column_stack(np.broadcast_arrays(0, lines.vph / 3600, lines.vph / 3600, np.inf))
     arrives_s, overdue_s = _run(
         arcs.astype(np.int64),
         start[route].astype(np.int64),
         start[route + 1].astype(np.int64),
         leaves_s,
         mass,
-        np.column_stack([queues.transit_s, *rates, queues.closes_s]).astype(np.float64),
+        np.vstack([roads, officers]).astype(np.float64),
+        np.append(np.arange(count), count + lines.first),
         float(queues.setup_s),
     )
     last_s = np.zeros(rows)
@@ -127,11 +135,13 @@ def _run(
     leaves_s: Floats,
     mass: Floats,
     arcs: Floats,
+    server: Ints,
     setup_s: float,
 ) -> tuple[Floats, Floats]:
     """By mass: when it is safe, and by how much at most it outstays a road.
 
     The masses come in order of leaving. Each turn of the loop moves one of them one arc on.
+    Arcs with the same `server` let in one mass at a time between them.
     """
     busy_until_s = np.zeros(len(arcs))
     arrives_s, overdue_s = np.empty(len(mass)), np.full(len(mass), -np.inf)
@@ -150,14 +160,14 @@ def _run(
         now_s, each = due_s[0], who[0]
         arc = route_arcs[position[each]]
         transit_s, rate, early_rate = arcs[arc, 0], arcs[arc, 1], arcs[arc, 2]
-        enters_s = max(now_s, busy_until_s[arc], 0.0 if early_rate > 0 else setup_s)
+        enters_s = max(now_s, busy_until_s[server[arc]], 0.0 if early_rate > 0 else setup_s)
         early = min(mass[each], max(setup_s - enters_s, 0.0) * early_rate)
         if rate <= 0:
             enters_s = np.inf
         elif early < mass[each]:
-            busy_until_s[arc] = max(enters_s, setup_s) + (mass[each] - early) / rate
+            busy_until_s[server[arc]] = max(enters_s, setup_s) + (mass[each] - early) / rate
         elif early > 0:
-            busy_until_s[arc] = enters_s + early / early_rate
+            busy_until_s[server[arc]] = enters_s + early / early_rate
         position[each] += 1
         if arcs[arc, 3] < np.inf:
             overdue_s[each] = max(overdue_s[each], enters_s + transit_s - arcs[arc, 3])

@@ -10,6 +10,7 @@ from contraflow.flows._engines.kernels import inlined, staple
 from contraflow.planning.model.junctions import through_junctions
 from contraflow.planning.model.network import Bools, Floats, Ints, Network
 from contraflow.planning.model.solution import Traffic
+from contraflow.planning.model.stop_lines import StopLines
 
 # Departures are cut into packets: about this many in all, or one to a departure if that is more.
 _PACKETS = 40_000
@@ -44,31 +45,61 @@ class Replay:
     late: Bools
     """Some of it was on a road after the road closed."""
     clearance_s: float
-    bin_s: float
-    entered: Floats
-    """Vehicles entering each arc in each bin of time."""
 
 
-def replay_on(network: Network, traffic: Traffic, lanes: Ints) -> Replay:
-    """Replay traffic on a network whose lanes are split as given, with a queue at each junction
-    that has a limit as well.
+@dataclass(frozen=True, kw_only=True)
+class Course:
+    """Routes with one more arc, which takes no time, for each queue at a junction that they pass.
+
+    The other arrays are by arc: the roads', the junctions' limits, and then the stop lines.
     """
-    limits = network.limits
-    start, arcs = through_junctions(
-        traffic.route_start, traffic.route_arcs, limits.rows(network.tail)
+
+    start: Ints
+    arcs: Ints
+    transit_s: Floats
+    capacity_vph: Floats
+    early_capacity_vph: Floats
+    queue: Ints
+    """The arc in whose queue its vehicles wait: itself, or the first line of the same officer."""
+
+    @classmethod
+    def of(
+        cls, network: Network, lanes: Ints, start: Ints, arcs: Ints, lines: StopLines
+    ) -> "Course":
+        limits = network.limits
+        count = lanes.size + len(limits.node)
+        start, arcs = through_junctions(start, arcs, limits.rows(network.tail))
+        start, arcs = lines.put_in(start, arcs, count)
+        early_vph, vph = (
+            np.concatenate([roads.ravel(), limits.vph(network.ends, roads), lines.vph])
+            for roads in (network.capacity_with(lanes, set_up=done) for done in (False, True))
+        )
+        return cls(
+            start=start,
+            arcs=arcs,
+            transit_s=np.pad(np.repeat(network.transit_s, 2), (0, len(vph) - lanes.size)),
+            capacity_vph=vph,
+            early_capacity_vph=early_vph,
+            queue=np.append(np.arange(count), count + lines.first),
+        )
+
+
+def replay_on(
+    network: Network, traffic: Traffic, lanes: Ints, lines: StopLines | None = None
+) -> Replay:
+    """Replay traffic on a network whose lanes are split as given, with queues at junctions too."""
+    course = Course.of(
+        network, lanes, traffic.route_start, traffic.route_arcs, lines or StopLines()
     )
-
-    def capacity_vph(*, set_up: bool) -> Floats:
-        roads = network.capacity_with(lanes, set_up=set_up)
-        return np.append(roads, limits.vph(network.ends, roads))
-
+    junctions = np.full(len(course.queue) - lanes.size, np.inf)
     return replay(
-        replace(traffic, route_start=start, route_arcs=arcs),
-        transit_s=np.pad(np.repeat(network.transit_s, 2), (0, len(limits.node))),
-        capacity_vph=capacity_vph(set_up=True),
-        early_capacity_vph=capacity_vph(set_up=False),
+        replace(traffic, route_start=course.start, route_arcs=course.arcs),
+        transit_s=course.transit_s,
+        capacity_vph=course.capacity_vph,
+        early_capacity_vph=course.early_capacity_vph,
         setup_s=network.setup_s,
-        closes_s=np.append(np.repeat(network.closes_s, 2), np.full(len(limits.node), np.inf)),
+        closes_s=np.append(np.repeat(network.closes_s, 2), junctions),
+        queue=course.queue,
     )
 
 
@@ -80,11 +111,12 @@ def replay(
     early_capacity_vph: Floats | None = None,
     setup_s: float = 0.0,
     closes_s: Floats | None = None,
-    bins: int = 0,
+    queue: Ints | None = None,
 ) -> Replay:
     """Replay traffic with a queue at the entry of each arc, served at the arc's capacity.
 
     The arrays are by arc. Before `setup_s` the queues are served at `early_capacity_vph`.
+    Arcs with the same `queue` are served one at a time, each vehicle at its own arc's rate.
     A vehicle that meets an arc with no capacity arrives at infinity.
     """
     row, start_s, end_s, vehicles = _packets(traffic)
@@ -92,6 +124,7 @@ def replay(
     early = capacity_vph if early_capacity_vph is None else early_capacity_vph
     closes = np.full(len(transit_s), np.inf) if closes_s is None else closes_s
     arcs = np.column_stack([transit_s, capacity_vph / 3600, early / 3600, closes])
+    queue = np.arange(len(arcs)) if queue is None else np.ascontiguousarray(queue, np.int64)
 
     first = np.zeros(len(traffic.route_start), dtype=np.int64)
     steps = np.empty(len(traffic.route_arcs), _STEP)
@@ -100,39 +133,25 @@ def replay(
         np.ascontiguousarray(traffic.route_arcs, np.int64),
         np.bincount(route, vehicles, len(first)).astype(np.float64),
         arcs,
-        np.isfinite(closes) | (bins > 0),
+        np.isfinite(closes) | (np.bincount(queue)[queue] > 1),
         first,
         steps,
     )
     tick_s = max(end_s.max(initial=busiest_s), transit_s.max(initial=1.0)) / _TICKS
-
-    def drive(entered: Floats, bin_s: float) -> tuple[Floats, Floats, Bools]:
-        packets = np.zeros(len(row), _PACKET)
-        packets["step"], packets["stop"] = first[route], first[route + 1]
-        packets["front_s"], packets["back_s"], packets["vehicles"] = start_s, end_s, vehicles
-        _drive(steps, packets, arcs, float(setup_s), tick_s, entered, bin_s)
-        return packets["front_s"], packets["back_s"], packets["late"]
-
-    entered = np.zeros((len(transit_s), 0))
-    front_s, back_s, late = drive(entered, 1.0)
-    clearance_s = float(back_s.max(initial=0.0))
-    bin_s = 0.0
-    if bins:
-        bin_s = max(float(back_s[np.isfinite(back_s)].max(initial=0.0)), 1.0) / bins
-        entered = np.zeros((len(transit_s), bins))
-        drive(entered, bin_s)
+    packets = np.zeros(len(row), _PACKET)
+    packets["step"], packets["stop"] = first[route], first[route + 1]
+    packets["front_s"], packets["back_s"], packets["vehicles"] = start_s, end_s, vehicles
+    _drive(steps, packets, arcs, queue, float(setup_s), tick_s)
 
     rows = len(traffic.route)
     first_s, last_s = np.full(rows, np.inf), np.zeros(rows)
-    np.minimum.at(first_s, row, front_s)
-    np.maximum.at(last_s, row, back_s)
+    np.minimum.at(first_s, row, packets["front_s"])
+    np.maximum.at(last_s, row, packets["back_s"])
     return Replay(
         first_arrival_s=first_s,
         last_arrival_s=last_s,
-        late=np.bincount(row[late], minlength=rows) > 0,
-        clearance_s=clearance_s,
-        bin_s=bin_s,
-        entered=entered,
+        late=np.bincount(row[packets["late"]], minlength=rows) > 0,
+        clearance_s=float(last_s.max(initial=0.0)),
     )
 
 
@@ -197,14 +216,12 @@ def _drive(
     steps: Annotated[NDArray[Any], _STEP],
     packets: Annotated[NDArray[Any], _PACKET],
     arcs: Annotated[Floats, 2],
+    queue: Ints,
     setup_s: float,
     tick_s: float,
-    entered: Annotated[Floats, 2],
-    bin_s: float,
 ) -> None:
     """Move each packet's front and back from step to step, in order of the fronts' times."""
     free_s = np.zeros(len(arcs))
-    bins = entered.shape[1]
     # A calendar that wraps round: each tick has a list of the packets that reach an arc in it.
     days = 1024
     while days <= 2 * len(packets):
@@ -230,17 +247,15 @@ def _drive(
             while packet.step < packet.stop and int(packet.front_s / tick_s) <= tick:
                 idle = 0
                 arc, drive_s = steps[packet.step].arc, steps[packet.step].drive_s
-                begin_s, free_s[arc] = _serve(
-                    max(packet.front_s, free_s[arc]), packet.vehicles, arcs, arc, setup_s
+                begin_s, done_s = _serve(
+                    max(packet.front_s, free_s[queue[arc]]), packet.vehicles, arcs, arc, setup_s
                 )
-                all_in_s = max(packet.back_s, free_s[arc])
+                free_s[queue[arc]], all_in_s = done_s, max(packet.back_s, done_s)
                 packet.front_s, packet.back_s = begin_s + drive_s, all_in_s + drive_s
                 packet.late |= all_in_s + arcs[arc, 0] > arcs[arc, 3]
                 packet.step += 1
-                if free_s[arc] == np.inf:
+                if done_s == np.inf:
                     packet.front_s, packet.step = np.inf, packet.stop
-                elif bins:
-                    entered[arc, min(int(begin_s / bin_s), bins - 1)] += packet.vehicles
             if packet.step < packet.stop:
                 then = int(packet.front_s / tick_s) & (days - 1)
                 packet.after, calendar[then] = calendar[then], index

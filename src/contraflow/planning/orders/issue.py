@@ -189,7 +189,7 @@ class _Issuer:
             return timed(
                 zoning,
                 Schedule(
-                    network=network,
+                    site=site,
                     lanes=lanes,
                     ideal_s=ideal_s,
                     due_share=due_share,

@@ -10,8 +10,9 @@ import numpy as np
 
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.orders.officers import LEAST_NEED
-from contraflow.planning.orders.streams import TRICKLE_VPH, saturation_flows
+from contraflow.planning.orders.streams import TRICKLE_VPH
 from contraflow.planning.site import Site
+from contraflow.planning.site.junctions import saturation_flows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,8 +41,10 @@ class Junctions:
             open_ended=open_ended,
             lanes=lanes.ravel().clip(1).astype(np.float64),
             directed=~np.isin(network.head, motorway) & ~open_ended & (figures is not None),
-            saturation_vph=saturation_flows(site, figures) if figures else np.ones(lanes.size),
-            lost_share=figures.lost_s / figures.cycle_s if figures else 0.0,
+            saturation_vph=saturation_flows(site.roads, network.transit_s, figures)
+            if figures
+            else np.ones(lanes.size),
+            lost_share=figures.lost_share if figures else 0.0,
         )
 
     def _total(self, junction: Ints, values: np.ndarray) -> Floats:

@@ -7,8 +7,10 @@ import numpy as np
 
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.orders import Zoning
+from contraflow.planning.model.stop_lines import Phase, StopLines, stop_lines, usable_share
 from contraflow.planning.orders.streams import TRICKLE_VPH, Streams, streams_of
 from contraflow.planning.site import Site
+from contraflow.planning.site.junctions import saturation_flows
 from gis_io.profiles import JunctionFigures
 
 _FEW_VEHICLES = 5.0  # so few left waiting get through by courtesy
@@ -42,12 +44,6 @@ class Officer:
         return float(self.busy.max() / self.usable)
 
     @property
-    def wait_s(self) -> float:
-        """The longest wait in the queue that builds up while they do."""
-        backlog = np.cumsum(self.busy / self.usable - 1) * self.streams.period_s
-        return float((backlog - np.minimum.accumulate(backlog.clip(max=0))).max())
-
-    @property
     def shares(self) -> Floats:
         """By phase: its need, and of any time to spare a part as large as its chance variation."""
         spread, spare = np.sqrt(self.needed), self.usable - self.needed.sum()
@@ -56,6 +52,12 @@ class Officer:
         shares = np.ceil(100 * shares * self.usable / shares.sum() - 1e-6).clip(_LEAST_PERCENT)
         shares[shares.argmax()] -= shares.sum() - np.floor(100 * self.usable + 1e-6)
         return shares.clip(_LEAST_PERCENT) / 100
+
+    @property
+    def signal(self) -> list[Phase]:
+        """The phases, as the control point states them."""
+        arcs = (tuple(self.streams.approach[phase].tolist()) for phase in self.phases)
+        return list(map(Phase, arcs, self.shares.tolist()))
 
 
 def officers(
@@ -74,6 +76,21 @@ def officers(
     return [officer for *_, officer in sorted(found)]
 
 
+def stop_lines_for(
+    site: Site, lanes: Ints, zoning: Zoning, from_s: Floats, until_s: Floats
+) -> StopLines:
+    """Those of the officers whom these windows need."""
+    if (figures := site.junction_figures) is None:
+        return StopLines()
+    return stop_lines(
+        (officer.signal for officer in officers(site, lanes, zoning, from_s, until_s)),
+        (zoning.way_start, zoning.way_arcs, zoning.vehicles),
+        lanes=lanes.ravel(),
+        saturation_vph=saturation_flows(site.roads, site.network.transit_s, figures),
+        lost_share=figures.lost_share,
+    )
+
+
 def _officer(streams: Streams, figures: JunctionFigures) -> Officer:
     """A merge is no reason to stop a whole wide road: only the lane in which the streams meet."""
     flow = streams.vph / streams.saturation_vph[:, None]
@@ -88,7 +105,6 @@ def _officer(streams: Streams, figures: JunctionFigures) -> Officer:
                 beside.append(each)
             elif streams.beyond(TRICKLE_VPH)[each] > _FEW_VEHICLES:
                 phases.append([each])
-        lost = figures.lost_s * len(phases) / figures.cycle_s if len(phases) > 1 else 0.0
         by_phase = np.array([need[phase].max(axis=0) for phase in phases])
         runs_on = method in ("one lane", "own lanes")
         return Officer(
@@ -97,7 +113,7 @@ def _officer(streams: Streams, figures: JunctionFigures) -> Officer:
             phases=[[main] * (runs_on and main not in phase) + phase for phase in phases],
             needed=by_phase.max(axis=1),
             busy=by_phase.sum(axis=0),
-            usable=max(1 - lost, 0.1),
+            usable=usable_share(len(phases), figures.lost_share),
         )
 
     by_lane = flow / streams.lanes[:, None]
@@ -110,5 +126,7 @@ def _officer(streams: Streams, figures: JunctionFigures) -> Officer:
         return directing("own lanes", flow, clash)
     if streams.lanes[main] < 2:
         return whole
+    # The main road's own phase is what tells a reader that it is stopped at all.
+    clash[main, :] = clash[:, main] = True
     flow[main] = (flow[main] - (streams.lanes[main] - 1)).clip(LEAST_NEED)
     return min(directing("one lane", flow, clash), whole, key=lambda officer: officer.load)

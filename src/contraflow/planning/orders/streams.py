@@ -10,11 +10,11 @@ from contraflow.planning.model.orders import Zoning
 from contraflow.planning.model.routes import running_totals, totals
 from contraflow.planning.site import Site
 from contraflow.planning.site.bearings import bearings_deg
+from contraflow.planning.site.junctions import saturation_flows
 from contraflow.planning.site.right_of_way import controls, may_merge, merge_in_turn, ranks
 from gis_io.profiles import JunctionFigures
 
 _PERIODS = 12
-_CAR_M, _TIME_GAP_S = 7.5, 1.13  # which keep a slow street under the saturation flow
 # A side road that needs more of its gaps than this has waits of minutes.
 _GAPS_TAKEN = 0.6
 _GREEN_TAKEN = 0.9  # of its equal share of the time that signals give
@@ -62,7 +62,7 @@ class Streams:
         lanes = self.lanes[:, None]
         if self.signals:
             phases = max(int((self.vph.max(axis=1) > TRICKLE_VPH).sum()), 2)
-            green = 1 / phases - figures.lost_s / figures.cycle_s
+            green = 1 / phases - figures.lost_share
             return _GREEN_TAKEN * green * lanes * self.saturation_vph[:, None]
         # Who joins a road needs a gap in one lane, and who crosses it in all.
         met = np.where(self.crosses, 1.0, self.joins / self.lanes)
@@ -89,7 +89,7 @@ def streams_of(
     node, bearings = network.head[turns[:, 0]], bearings_deg(roads).ravel()
     control, rank, width = controls(roads), ranks(roads), lanes.ravel()
     capacity_vph = network.capacity_with(lanes).ravel()
-    saturation_vph = saturation_flows(site, figures)
+    saturation_vph = saturation_flows(roads, network.transit_s, figures)
 
     def count(nodes: Ints) -> Ints:
         return np.bincount(nodes, minlength=network.node_count)
@@ -131,12 +131,6 @@ def streams_of(
             leaves_a_lane=~(member @ hemmed_in),
             side_by_side=bool((same_way_out @ own_lanes <= width[after]).all()),
         )
-
-
-def saturation_flows(site: Site, figures: JunctionFigures) -> Floats:
-    """By arc: what one lane of its queue passes, once it may go."""
-    passing_s = _CAR_M * site.network.transit_s / site.roads["length_m"].to_numpy().clip(0.1)
-    return np.repeat(np.minimum(3600 / (_TIME_GAP_S + passing_s), figures.saturation_vph), 2)
 
 
 def _easy_vph(figures: JunctionFigures) -> float:

@@ -4,14 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contraflow.planning.model.junctions import through_junctions
 from contraflow.planning.model.network import Floats, Ints, Network
 from contraflow.planning.model.orders import Orders, Zoning
-from contraflow.planning.model.replay import replay_on
+from contraflow.planning.model.replay import Course, replay_on
 from contraflow.planning.model.routes import running_totals, totals
+from contraflow.planning.model.stop_lines import StopLines
+from contraflow.planning.orders.officers import stop_lines_for
 from contraflow.planning.orders.options import OrderOptions
 from contraflow.planning.orders.streets import IN_HAND
 from contraflow.planning.orders.windows import Windows
+from contraflow.planning.site import Site
 
 _PACKETS = 15_000
 _MOST_PACKETS = 200_000
@@ -30,12 +32,16 @@ _GOLDEN = (5**0.5 - 1) / 2
 class Schedule:
     """What the windows are fitted to."""
 
-    network: Network
+    site: Site
     lanes: Ints
     ideal_s: float
     due_share: Floats
     """By origin: the share of the horizon by which it should be safe. Under 1 for a priority."""
     options: OrderOptions
+
+    @property
+    def network(self) -> Network:
+        return self.site.network
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,7 @@ class Trial:
     """By zone: the vehicles that a closure or the deadline catches; a trace, if only the last."""
     wait_s: float
     """In queues, on average."""
+    lines: StopLines
 
 
 def timed(zoning: Zoning, schedule: Schedule) -> Orders:
@@ -82,7 +89,7 @@ def timed(zoning: Zoning, schedule: Schedule) -> Orders:
     if not orders.zoning.count:
         return orders
     ready_s = network.origin_ready_s[orders.zoning.origin[orders.zoning.first_row]]
-    rush = _try(orders.zoning, ready_s, ready_s, schedule)
+    rush = _try(orders.zoning, ready_s, ready_s, schedule, trial.lines)
     return replace(
         orders,
         all_at_once_s=rush.orders.clearance_s,
@@ -93,25 +100,6 @@ def timed(zoning: Zoning, schedule: Schedule) -> Orders:
 def _best_windows(zoning: Zoning, schedule: Schedule) -> Trial:
     """Windows that end too soon make queues, and those that end too late waste time."""
     network, options, zone = schedule.network, schedule.options, zoning.zone
-    # A junction with a limit is one more arc to them, which takes no time.
-    limits = network.limits
-    start, arcs = through_junctions(zoning.way_start, zoning.way_arcs, limits.rows(network.tail))
-    ways = replace(zoning, way_start=start, way_arcs=arcs)
-    early_rate, rate = (
-        np.append(roads, limits.vph(network.ends, roads)) / 3600
-        for roads in (network.capacity_with(schedule.lanes, set_up=done) for done in (False, True))
-    )
-    load = ways.arc_vehicles(len(rate))
-    assert (rate[load > 0] > 0).all(), "the orders drive a road that has no lane their way"
-    horizon_s = max(1.05 * schedule.ideal_s, (load[load > 0] / rate[load > 0]).max())
-    windows = Windows(
-        ways,
-        transit_s=np.pad(np.repeat(network.transit_s, 2), (0, len(limits.node))),
-        rate=rate,
-        early_rate=early_rate,
-        setup_s=network.setup_s,
-        horizon_s=horizon_s,
-    )
     first = np.zeros(zoning.count, dtype=np.int64)
     np.maximum.at(first, zone, _first_minute(network, zoning.origin))
     share = schedule.due_share[zoning.origin]
@@ -135,6 +123,13 @@ def _best_windows(zoning: Zoning, schedule: Schedule) -> Trial:
         return _try(zoning, *windows.choose(first, last, haste), schedule)
 
     closing_s, drive_s = _latest_s(zoning, network), zoning.drive_s(network.transit_s)
+    # The officers whom the longest windows need are those who could run out of time.
+    horizon_s = 1.05 * schedule.ideal_s
+    longest = 60.0 * first, 60.0 * last_minute(horizon_s * share)
+    lines = stop_lines_for(schedule.site, schedule.lanes, zoning, *longest)
+    course = Course.of(network, schedule.lanes, zoning.way_start, zoning.way_arcs, lines)
+    windows = Windows(zoning, course, setup_s=network.setup_s, ideal_s=horizon_s)
+    horizon_s = windows.horizon_s
     best = within(likeliest_s := min(horizon_s * _HORIZONS, key=end_s))
     if likeliest_s > _FAR_OFF * horizon_s:
         # Where a few long ways set the time, a queue on them costs less than later windows.
@@ -196,10 +191,17 @@ def _without(zoning: Zoning, group: Ints, fewer: Floats, far: Floats) -> tuple[Z
     return replace(zoning, vehicles=vehicles).rows(rows), np.unique(zoning.zone[rows])
 
 
-def _try(zoning: Zoning, from_s: Floats, until_s: Floats, schedule: Schedule) -> Trial:
+def _try(
+    zoning: Zoning,
+    from_s: Floats,
+    until_s: Floats,
+    schedule: Schedule,
+    lines: StopLines | None = None,
+) -> Trial:
     """Replay the windows. Each zone sends equal packets at an even pace, its rows taking turns.
 
-    A packet with no vehicles also leaves each row at the end of its window.
+    A packet with no vehicles also leaves each row at the end of its window. Unless `lines`
+    are given, the officers are those whom these windows need.
     """
     network, vehicles = schedule.network, zoning.zone_vehicles
     count = np.ceil(vehicles * _packets(zoning) / max(vehicles.sum(), 1)).astype(np.int64)
@@ -214,7 +216,9 @@ def _try(zoning: Zoning, from_s: Floats, until_s: Floats, schedule: Schedule) ->
     leaves_s = np.append(leaves_s, until_s[zoning.zone])
 
     careful = replace(network, closes_s=network.closes_s * (1 - IN_HAND / 2))
-    result = replay_on(careful, zoning.traffic(row, leaves_s, leaves_s, mass), schedule.lanes)
+    lines = lines or stop_lines_for(schedule.site, schedule.lanes, zoning, from_s, until_s)
+    traffic = zoning.traffic(row, leaves_s, leaves_s, mass)
+    result = replay_on(careful, traffic, schedule.lanes, lines)
     safe_s = result.last_arrival_s
     late = result.late | (safe_s > network.deadline_s * (1 - IN_HAND / 4))
     clear_s = np.zeros(zoning.count)
@@ -231,4 +235,4 @@ def _try(zoning: Zoning, from_s: Floats, until_s: Floats, schedule: Schedule) ->
         arrived=arrived,
     )
     caught = totals(zone[late], np.maximum(mass[late], 1e-6), zoning.count)
-    return Trial(orders, caught, wait_s / max(mass.sum(), 1))
+    return Trial(orders, caught, wait_s / max(mass.sum(), 1), lines)

@@ -7,7 +7,8 @@ import numpy as np
 from contraflow.flows._engines.kernels import kernel, staple
 from contraflow.planning.model.network import Floats, Ints
 from contraflow.planning.model.orders import Zoning
-from contraflow.planning.model.routes import running_totals
+from contraflow.planning.model.replay import Course
+from contraflow.planning.model.routes import running_totals, totals
 
 _BINS = 120  # to the horizon
 _EASY = 0.8  # up to this share of its capacity, a road costs nothing
@@ -30,33 +31,34 @@ class Passages(NamedTuple):
 class Windows:
     """Chooses each zone's window in turn, as the best reply to all the others."""
 
-    def __init__(
-        self,
-        zoning: Zoning,
-        *,
-        transit_s: Floats,
-        rate: Floats,
-        early_rate: Floats,
-        setup_s: float,
-        horizon_s: float,
-    ) -> None:
-        """The arrays are by arc; until ``setup_s`` the ``early_rate`` holds."""
-        arcs, start, length = zoning.way_arcs, zoning.way_start, np.diff(zoning.way_start)
-        load = zoning.arc_vehicles(len(rate))
+    def __init__(self, zoning: Zoning, course: Course, *, setup_s: float, ideal_s: float) -> None:
+        """An officer is one more road to them, of which some streams take more than others."""
+        arcs, start, length = course.arcs, course.start, np.diff(course.start)
+        rate, early_rate = course.capacity_vph / 3600, course.early_capacity_vph / 3600
+        row, transit_s = np.repeat(np.arange(len(length)), length), course.transit_s
+        load = totals(arcs, zoning.vehicles[row], len(rate))
+        assert (rate[load > 0] > 0).all(), "the orders drive a road that has no lane their way"
         entered_s = running_totals(start, transit_s[arcs]) - transit_s[arcs]
         # A road adds nothing to the one before it if it has the same traffic and is no narrower.
         before = np.roll(arcs, 1)
         alike = (load[arcs] == load[before]) & (rate[arcs] >= rate[before])
         alike &= early_rate[arcs] >= early_rate[before]
+        alike &= (np.bincount(course.queue)[course.queue] == 1)[arcs]
         alike[start[:-1]] = False
+        taken = zoning.vehicles[row] * (rate[course.queue] / np.maximum(rate, 1e-9))[arcs]
+        arcs = course.queue[arcs]
+        load = totals(arcs, taken, len(rate))
+        self.horizon_s = horizon_s = max(ideal_s, (load[load > 0] / rate[load > 0]).max())
+        """No less than the busiest road needs."""
         watched = np.zeros(len(rate), dtype=bool)
         watched[arcs[~alike]] = True
         watched &= (load > _BUSY * horizon_s * rate) | ((early_rate == 0) & (setup_s > 0))
         entry = np.flatnonzero(watched[arcs])
-        row = np.repeat(np.arange(len(length)), length)[entry]
-        pairs, pair = np.unique(zoning.zone[row] * len(rate) + arcs[entry], return_inverse=True)
-        vehicles = np.bincount(pair, zoning.vehicles[row], minlength=len(pairs))
-        after_s = np.bincount(pair, zoning.vehicles[row] * entered_s[entry], minlength=len(pairs))
+        pairs, pair = np.unique(
+            zoning.zone[row[entry]] * len(rate) + arcs[entry], return_inverse=True
+        )
+        vehicles = np.bincount(pair, taken[entry], minlength=len(pairs))
+        after_s = np.bincount(pair, taken[entry] * entered_s[entry], minlength=len(pairs))
         self.passages = Passages(
             np.searchsorted(pairs // len(rate), np.arange(zoning.count + 1)),
             (np.cumsum(watched) - 1)[pairs % len(rate)],
@@ -67,7 +69,6 @@ class Windows:
         self.rate, self.early_rate, self.setup_s = rate[watched], early_rate[watched], setup_s
         self.shortest_min = np.full(zoning.count, int(np.clip(horizon_s / 240, 1, _SHORTEST_MIN)))
         """A window that people can keep to, and in which no road that is not watched fills."""
-        row = np.repeat(np.arange(len(length)), length)
         full_s = np.where(watched, 0, load / np.maximum(rate, 1e-9))[arcs]
         full_s[load[arcs] > _BUSY * horizon_s * rate[arcs]] = 0
         np.maximum.at(self.shortest_min, zoning.zone[row], np.ceil(full_s / 60).astype(np.int64))

@@ -45,8 +45,8 @@ def assemble(
     routes = timetable.routes_table(site, best, route_exit)
     origins, shortfall = with_shortfall(site, origins_table(site, best, vehicles))
     area_routes = areas.area_routes_table(site, best, routes, exits, places)
-    posts, queues = _posts(site, best, issued, places)
-    warnings = (*destinations.crossover_notice(site, best, exits), *queues)
+    posts = _posts(site, best, issued, places)
+    warnings = destinations.crossover_notice(site, best, exits)
     site = replace(site, notices=(*site.notices, *warnings))
     tables = PlanTables(
         facts=facts.headline_facts(
@@ -84,14 +84,12 @@ def assemble(
     return with_orders(tables, site, issued, places, walk_m=scenario.evacuate.walk_m)
 
 
-def _posts(
-    site: Site, best: Solution, issued: Issued | None, places: Places
-) -> tuple[list[Post], list[str]]:
-    """The control points that belong to no corridor, and a notice of any queues at them."""
+def _posts(site: Site, best: Solution, issued: Issued | None, places: Places) -> list[Post]:
+    """The control points that belong to no corridor."""
     timetables = [(best.traffic.route_start, best.traffic.route_arcs)]
     if issued is None:
-        return list(waiver_posts(site, places, timetables)), []
+        return list(waiver_posts(site, places, timetables))
     orders = issued.orders
     timetables.append((orders.zoning.way_start, orders.zoning.way_arcs))
-    directed, queues = officer_posts(site, best.lanes, orders, places)
-    return [*waiver_posts(site, places, timetables), *directed], queues
+    directed = officer_posts(site, best.lanes, orders, places)
+    return [*waiver_posts(site, places, timetables), *directed]

@@ -10,10 +10,7 @@ from contraflow.planning.site import Site
 from contraflow.planning.site.bearings import bearings_deg
 from contraflow.planning.site.places import Places, compass
 from contraflow.planning.tables.control_points import Post
-from contraflow.planning.words.numbers import counted
 
-_LONG_WAIT_S = 180.0  # two cycles or so: chance alone makes shorter ones
-_WARNING = "Expect a queue"
 _METHODS = {
     "in turn": "",
     "cones": " with cones that give each stream lanes of its own",
@@ -22,20 +19,11 @@ _METHODS = {
 }
 
 
-def officer_posts(
-    site: Site, lanes: Ints, orders: Orders, places: Places
-) -> tuple[list[Post], list[str]]:
-    """A post for each officer, the most needed first; and a notice of those who cannot keep up."""
+def officer_posts(site: Site, lanes: Ints, orders: Orders, places: Places) -> list[Post]:
+    """A post for each officer, the most needed first."""
     found = officers(site, lanes, orders.zoning, orders.leave_from_s, orders.leave_until_s)
     bearings = bearings_deg(site.roads).ravel()
-    posts = [_post(officer, bearings, places) for officer in found]
-    if not (waits_s := [each.wait_s for each in found if each.wait_s > _LONG_WAIT_S]):
-        return posts, []
-    return posts, [
-        f"At {counted(len(waits_s), 'directed junction')} the orders' streams need more time than "
-        f"an officer has to give. Drivers there wait up to {max(waits_s) / 60:.0f} min, which the "
-        f'stated time leaves out. Their control points say "{_WARNING}".'
-    ]
+    return [_post(officer, bearings, places) for officer in found]
 
 
 def _post(officer: Officer, bearings: Floats, places: Places) -> Post:
@@ -55,10 +43,5 @@ def _post(officer: Officer, bearings: Floats, places: Places) -> Post:
     action = f"{who}{_METHODS[officer.method]}, giving {', '.join(words)} of the time"
     if len(few := np.delete(streams.approach, np.concatenate(officer.phases))):
         action += f". Let in the few on {named(few)} as they come"
-    if officer.wait_s > _LONG_WAIT_S:
-        action += (
-            f". {_WARNING} of up to {officer.wait_s / 60:.0f} min: at their peak these streams "
-            f"need {officer.load:.0%} of that time"
-        )
     title = places.title(streams.approach[0])
     return Post(streams.node, "officer", title, action, shares="; ".join(cells))

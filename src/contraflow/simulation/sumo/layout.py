@@ -1,7 +1,7 @@
 """What SUMO needs beyond `Streets`: how the roads lie, and who goes first where they meet."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,18 +11,10 @@ from scipy.sparse.csgraph import connected_components
 
 from contraflow.planning.checker.evidence import Evidence
 from contraflow.planning.model.network import Bools, Floats, Ints
-from contraflow.planning.model.routes import routes_as_arcs
+from contraflow.planning.model.stop_lines import Phase, never_stopped, running_on
 from contraflow.planning.site.bearings import bearings_deg
 from contraflow.planning.site.projection import LocalProjection
 from contraflow.planning.site.right_of_way import controls, may_merge, ranks
-from gis_io.errors import InputError
-
-
-class Phase(NamedTuple):
-    """Approaches that an officer lets go together, and their share of the time."""
-
-    arcs: tuple[int, ...]
-    share: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,15 +38,10 @@ class Layout:
     cycle_s: float = 90.0
 
     def running_on(self, node: int) -> set[int]:
-        """The approaches that are in every one of an officer's several phases."""
-        phases = [set(phase.arcs) for phase in self.officers.get(node, ())]
-        return set.intersection(*phases) if len(phases) > 1 else set()
+        return running_on(self.officers.get(node, ()))
 
     def never_stopped(self, node: int) -> set[int]:
-        """Those that run on and have no phase to themselves, so need lanes of their own."""
-        main = self.running_on(node)
-        alone = any(set(phase.arcs) == main for phase in self.officers.get(node, ()))
-        return set() if alone else main
+        return never_stopped(self.officers.get(node, ()))
 
     def are_coned(self, node: int, approaches: set[int]) -> bool:
         """Whether an officer lets these merge side by side, each in lanes of its own."""
@@ -71,6 +58,7 @@ def layout_of(seen: Evidence, *, drive_on: str | None) -> Layout:
     control = controls(roads)
     ring = roads["roundabout"].to_numpy(np.bool_)
     figures = seen.facts.get("junctions") or {}
+    post_node = seen.nodes(seen.plan.control_points["node"])
     return Layout(
         lines=lines,
         bearings_deg=bearings_deg(roads).ravel(),
@@ -78,28 +66,10 @@ def layout_of(seen: Evidence, *, drive_on: str | None) -> Layout:
         signals=control == "signals",
         stops=control == "stop",
         merges=may_merge(roads),
-        officers=_officers(seen),
+        officers={int(post_node[row]): phases for row, phases in seen.officers.items()},
         left_hand=drive_on == "left" if drive_on else _clockwise(seen, lines, ring),
         **{key: figures[key] for key in ("saturation_vph", "cycle_s") if key in figures},
     )
-
-
-def _officers(seen: Evidence) -> dict[int, list[Phase]]:
-    posts = seen.plan.control_points
-    posts = posts[posts["kind"] == "officer"]
-    officers = {}
-    for node, text in zip(seen.nodes(posts["node"]).tolist(), posts.get("shares", []), strict=True):
-        try:
-            phases = [phase.split(":") for phase in str(text).split(";")]
-            officers[node] = [
-                Phase(tuple(routes_as_arcs([roads.strip()])[1].tolist()), float(share))
-                for roads, share in phases
-            ]
-        except ValueError as error:
-            raise InputError(
-                f'An officer\'s shares read {text!r}. Write them as "12 -40:0.55; -7:0.30".'
-            ) from error
-    return officers
 
 
 def _clockwise(seen: Evidence, lines: Any, ring: Bools) -> bool:
