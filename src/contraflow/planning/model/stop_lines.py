@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contraflow.planning.model.network import Floats, Ints
+from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.routes import totals
 
 
@@ -68,7 +68,8 @@ def stop_lines(
     if not directed:
         return StopLines()
     named = [arc for phases in directed for phase in phases for arc in phase.arcs]
-    vehicles, width = _turning(ways, np.array(named), lanes)
+    turns, turning = turns_from(np.isin(np.arange(len(lanes)), named), *ways)
+    vehicles, width = totals(turns[:, 0], turning, len(lanes)), usable_lanes(turns, turning, lanes)
     rows: list[tuple[int, float, int]] = []
     for phases in directed:
         main, first, time = running_on(phases), len(rows), usable_share(len(phases), lost_share)
@@ -88,20 +89,19 @@ def usable_share(phases: int, lost_share: float) -> float:
     return max(1 - phases * lost_share, 0.1) if phases > 1 else 1.0
 
 
-def _turning(
-    ways: tuple[Ints, Ints, Floats], approaches: Ints, lanes: Ints
-) -> tuple[Floats, Floats]:
-    """By arc, of these approaches: the vehicles that drive on, and the lanes that they can use.
-
-    Those are fewer than it has if most of them turn into a narrow road.
-    """
-    start, arcs, vehicles = ways
-    passes = np.isin(np.arange(len(lanes)), approaches)[arcs]
+def turns_from(approach: Bools, start: Ints, arcs: Ints, vehicles: Floats) -> tuple[Ints, Floats]:
+    """The turns that some routes make off these arcs, and the vehicles that take each."""
+    passes = approach[arcs]
     passes[start[1:] - 1] = False
     at = np.flatnonzero(passes)
     keys, turn = np.unique(arcs[at].astype(np.int64) << 32 | arcs[at + 1], return_inverse=True)
-    before, after = np.divmod(keys, 2**32)
-    turning = totals(turn, vehicles[np.searchsorted(start, at, side="right") - 1], len(keys))
-    load, width = totals(before, turning, len(lanes)), lanes.clip(1).astype(np.float64)
-    np.minimum.at(width, before, lanes[after].clip(1) * (load[before] + 1e-9) / (turning + 1e-9))
-    return load, width
+    turning = np.repeat(vehicles, np.diff(np.searchsorted(at, start)))
+    return np.column_stack(np.divmod(keys, 2**32)), totals(turn, turning, len(keys))
+
+
+def usable_lanes(turns: Ints, turning: Floats, lanes: Ints) -> Floats:
+    """By arc: fewer than it has, if most of its traffic turns into a narrow road."""
+    (before, after), width = turns.T, lanes.clip(1).astype(np.float64)
+    load = totals(before, turning, len(lanes))[before]
+    np.minimum.at(width, before, width[after] * (load + 1e-9) / (turning + 1e-9))
+    return width

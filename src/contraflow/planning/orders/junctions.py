@@ -1,7 +1,7 @@
-"""How the orders' streams get in each other's way, judged from the arcs' loads alone.
+"""How the orders' streams get in each other's way, if each flows evenly.
 
-These are guides for the search. `officers.py` works out each officer's shares from the
-turns that the finished orders take.
+These are guides for the search. `officers.py` works out each officer's shares from the finished
+orders, one junction at a time.
 """
 
 from dataclasses import dataclass
@@ -9,10 +9,42 @@ from dataclasses import dataclass
 import numpy as np
 
 from contraflow.planning.model.network import Bools, Floats, Ints
-from contraflow.planning.orders.officers import LEAST_NEED
-from contraflow.planning.orders.streams import TRICKLE_VPH
+from contraflow.planning.model.routes import join_pairs
+from contraflow.planning.model.stop_lines import turns_from, usable_lanes
+from contraflow.planning.orders.streams import FEW_VEHICLES, TRICKLE_VPH, cross
 from contraflow.planning.site import Site
+from contraflow.planning.site.bearings import bearings_deg
 from contraflow.planning.site.junctions import saturation_flows
+
+_LIGHT = 0.5  # of what one lane passes: less than this in all fills no officer's time
+_WINDOW_KEPT = 0.75  # a trickle must still be one if its window is cut to this share
+
+
+@dataclass(frozen=True, kw_only=True)
+class Directed:
+    """The arcs that use up officers' time, as do the arrays but for the last two.
+
+    An approach whose traffic turns into a narrow road is stood for by that road.
+    """
+
+    arc: Ints
+    officer: Ints
+    vph: Floats
+    """What it would pass if the other phases had no traffic."""
+    quiet: Ints
+    """The approaches to busy junctions that have a trickle at most."""
+    room: Floats
+    """The vehicles that each could bring before its junction was full."""
+
+    @classmethod
+    def nowhere(cls) -> "Directed":
+        none = np.zeros(0, dtype=np.int64)
+        return cls(arc=none, officer=none, vph=np.zeros(0), quiet=none, room=np.zeros(0))
+
+    def needed(self, load: Floats, window_s: Floats) -> Floats:
+        """The share of its officer's time that is needed, if it has its load over that window."""
+        own = load[self.arc] * 3600 / window_s / self.vph
+        return np.bincount(self.officer, own)[self.officer]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,8 +55,9 @@ class Junctions:
     out_of: Ints
     open_ended: Bools
     """It ends at an exit, where streams do not meet."""
-    lanes: Floats
-    directed: Bools
+    lanes: Ints
+    bearings_deg: Floats
+    may_wait: Bools
     """Streams may have to take turns at its end."""
     saturation_vph: Floats
     lost_share: float
@@ -39,8 +72,9 @@ class Junctions:
             into=network.head,
             out_of=network.tail,
             open_ended=open_ended,
-            lanes=lanes.ravel().clip(1).astype(np.float64),
-            directed=~np.isin(network.head, motorway) & ~open_ended & (figures is not None),
+            lanes=lanes.ravel().clip(1),
+            bearings_deg=bearings_deg(site.roads).ravel(),
+            may_wait=~np.isin(network.head, motorway) & ~open_ended & (figures is not None),
             saturation_vph=saturation_flows(site.roads, network.transit_s, figures)
             if figures
             else np.ones(lanes.size),
@@ -70,25 +104,50 @@ class Junctions:
         joins[self.open_ended] = 0
         return joins, joins * several[1][self.into] + leaves * several[0][self.out_of]
 
-    def time_needed(self, vph: Floats) -> Floats:
-        """The share of an hour that the streams at an arc's end need, if they take turns.
+    def directed(self, ways: tuple[Ints, Ints, Floats], load: Floats, window_s: Floats) -> Directed:
+        """Where streams must take turns. `ways` are starts, arcs of any kind, and vehicles."""
+        into, lanes, count = self.into, self.lanes, len(self.into)
+        saturated = self.saturation_vph * window_s / 3600
+        flow, trickle = load[:count] / saturated, TRICKLE_VPH * window_s / 3600
+        busy = (self._total(into, flow) > _LIGHT)[into] & self.may_wait
+        few = FEW_VEHICLES + _WINDOW_KEPT * trickle
+        heavy = busy & (load[:count] > few)
+        start, arcs, vehicles = ways
+        roads = np.flatnonzero(arcs < count)
+        turns, turning = turns_from(heavy, np.searchsorted(roads, start), arcs[roads], vehicles)
+        (before, after), width = turns.T, usable_lanes(turns, turning, lanes)
+        by_size = np.lexsort((-turning, before))
+        approach, first = np.unique(before[by_size], return_index=True)
+        node, main_turn = into[approach], by_size[first]
 
-        It counts the arc's own phase even if it has no traffic, and is 0 where no other has any.
-        """
-        into, vph = self.into, vph[: len(self.into)]
-        flow, heavy = vph / self.saturation_vph, self.directed & (vph > 2 * TRICKLE_VPH)
-        others = self._total(into, heavy)[into] - heavy
-        lanes_out = self._most(self.out_of, self.lanes * (flow > 0))[into]
-        lanes = np.minimum(self.lanes, self._total(self.out_of, self.lanes * (flow > 0))[into])
-        in_turn = self._total(into, flow / lanes.clip(1) * heavy)[into]
-        # Streams that all go one way meet in one lane only, or in none if each can have its own.
-        merge = (self._total(self.out_of, flow > 0) == 1)[into]
-        is_main = flow >= self._most(into, flow)[into]
-        running_on = (
-            np.minimum(np.minimum(lanes, lanes_out - 1), flow - LEAST_NEED).clip(0) * is_main
+        one, other = join_pairs(into[before], into[before])
+        counts = turning > few[before]
+        apart = (before[one] != before[other]) & counts[one] & counts[other]
+        joins = after[one] == after[other]
+        crosses = apart & ~joins & cross(turns[one], turns[other], self.bearings_deg)
+        own_lanes = np.minimum(np.ceil(turning / saturated[before]), lanes[before]) * counts
+        squeezed = apart & joins & (np.bincount(one, joins * own_lanes[other]) > lanes[after])[one]
+        clash = self._total(into[before[one]], crosses | squeezed) > 0
+        is_main = flow[approach] >= self._most(node, flow[approach])[node]
+        uncrossed = is_main & ~np.isin(approach, before[one[crosses]])
+
+        # A main road that is only joined is stopped in one lane, and its others lose nothing.
+        phases = self._total(node, heavy[approach]).clip(2)
+        usable = (1 - phases * self.lost_share).clip(0.1)
+        running_on = self._most(node, uncrossed * (np.floor(width[approach] + 1e-6) - 1))
+        in_turn = self._total(node, flow[approach] / width[approach]) / usable
+        one_lane = self._total(node, flow[approach]) / (usable + running_on)
+        lanes_passed = np.where(
+            (one_lane < in_turn)[node], (usable + running_on)[node], usable[node] * width[approach]
         )
-        one_lane = self._total(into, (flow - running_on) * heavy)[into]
-        own_lanes = self._total(into, np.minimum(np.ceil(flow), self.lanes) * heavy)[into] + ~heavy
-        apart = merge & (own_lanes <= lanes_out)
-        share = np.where(merge, np.minimum(in_turn, one_lane), in_turn)
-        return (share + (others + 1) * self.lost_share) * (self.directed & (others > 0) & ~apart)
+        arc = np.where(width[approach] < lanes[approach], after[main_turn], approach)
+        needed = flow[approach] / lanes_passed
+        spare = (1 - np.minimum(in_turn, one_lane)) * usable - clash * self.lost_share
+        quiet, stopped = np.flatnonzero(busy & ~heavy), clash[node]
+        return Directed(
+            arc=arc[stopped],
+            officer=node[stopped],
+            vph=(load[arc] * 3600 / window_s[arc] / needed)[stopped],
+            quiet=quiet,
+            room=np.maximum(spare[into] * saturated, trickle)[quiet],
+        )

@@ -7,7 +7,7 @@ import numpy as np
 
 from contraflow.flows._engines.kernels import staple
 from contraflow.planning.model.network import Floats, Ints
-from contraflow.planning.orders.forest import Forest, ways_of
+from contraflow.planning.orders.forest import Forest
 from contraflow.planning.orders.options import OrderOptions
 from contraflow.planning.orders.planting import Homes
 from contraflow.planning.orders.streets import Streets
@@ -20,6 +20,7 @@ def lost_time(
     streets: Streets,
     homes: Homes,
     forest: Forest,
+    ways: tuple[Ints, Ints, Ints],
     load: Floats,
     horizon_s: float,
     options: OrderOptions,
@@ -29,7 +30,7 @@ def lost_time(
     Every zone is given its longest window within the horizon. Where a queue then forms, the time
     is measured. Elsewhere it is mostly what those windows leave of the horizon.
     """
-    root, start, way = ways_of(forest, len(homes.origin))
+    root, start, way = ways
     one_tree = forest.stops["node"][root[0]] == streets.sink  # It is not cut into zones yet.
     closes_s = np.append(streets.graph.closes_s, np.full(len(streets.graph.room), np.inf))
     full = np.flatnonzero((load > 0) & (load > options.full * horizon_s * streets.rate))

@@ -8,14 +8,13 @@ import numpy as np
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.orders import Zoning
 from contraflow.planning.model.stop_lines import Phase, StopLines, stop_lines, usable_share
-from contraflow.planning.orders.streams import TRICKLE_VPH, Streams, streams_of
+from contraflow.planning.orders.streams import FEW_VEHICLES, TRICKLE_VPH, Streams, streams_of
 from contraflow.planning.site import Site
 from contraflow.planning.site.junctions import saturation_flows
 from gis_io.profiles import JunctionFigures
 
-_FEW_VEHICLES = 5.0  # so few left waiting get through by courtesy
 _LEAST_PERCENT = 2
-LEAST_NEED = 0.1  # of a main road that runs on, in the lane that is stopped
+_LEAST_NEED = 0.1  # of a main road that runs on, in the lane that is stopped
 
 Method = Literal["in turn", "cones", "one lane", "own lanes"]
 
@@ -71,7 +70,7 @@ def officers(
     for streams in streams_of(site, lanes, zoning, from_s, until_s):
         assert figures is not None
         waiting = streams.left_waiting(figures)
-        if waiting.max() > _FEW_VEHICLES:
+        if waiting.max() > FEW_VEHICLES:
             found.append((-waiting.sum(), streams.node, _officer(streams, figures)))
     return [officer for *_, officer in sorted(found)]
 
@@ -103,7 +102,7 @@ def _officer(streams: Streams, figures: JunctionFigures) -> Officer:
                 continue
             if beside := next((phase for phase in phases if not clash[each, phase].any()), None):
                 beside.append(each)
-            elif streams.beyond(TRICKLE_VPH)[each] > _FEW_VEHICLES:
+            elif streams.beyond(TRICKLE_VPH)[each] > FEW_VEHICLES:
                 phases.append([each])
         by_phase = np.array([need[phase].max(axis=0) for phase in phases])
         runs_on = method in ("one lane", "own lanes")
@@ -128,5 +127,5 @@ def _officer(streams: Streams, figures: JunctionFigures) -> Officer:
         return whole
     # The main road's own phase is what tells a reader that it is stopped at all.
     clash[main, :] = clash[:, main] = True
-    flow[main] = (flow[main] - (streams.lanes[main] - 1)).clip(LEAST_NEED)
+    flow[main] = (flow[main] - (streams.lanes[main] - 1)).clip(_LEAST_NEED)
     return min(directing("one lane", flow, clash), whole, key=lambda officer: officer.load)

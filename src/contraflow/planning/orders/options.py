@@ -67,14 +67,7 @@ class OrderOptions:
     """A small network is searched afresh, so many times at most, until its orders are this near."""
     drive_weight: float = 0.1
     """A second more of everybody's drive is as bad as this much of the clearance time."""
-    officer_weight: float = 0.1
-    """The same for a second by which the busiest directed junction would overrun."""
-    jam: float = 1.05
-    """A junction whose streams need this share of the time, or more, grows stiffer too."""
-    most_for_officers: float = 20.0
-    officer_sweeps: int = 150
-    """With fewer sweeps, as on a city, junctions are priced but grow no stiffer: mending the last
-    few would cost everybody some 4% of the time."""
+    officer_load: float = 1.0
     wait_weight: float = 0.3
     """The same for a second in a queue."""
     haste: float = 0.05

@@ -5,13 +5,13 @@ that the next sweep pushes traffic off them even at a price, and the best forest
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from contraflow.planning.model.network import Floats
-from contraflow.planning.orders.forest import EAST, NORTH, SQUARE, VEHICLES, ZONES, Forest
+from contraflow.planning.model.network import Floats, Ints
+from contraflow.planning.orders.forest import EAST, NORTH, SQUARE, VEHICLES, ZONES, Forest, ways_of
 from contraflow.planning.orders.joining import join_neighbours
+from contraflow.planning.orders.junctions import Directed
 from contraflow.planning.orders.lost_time import lost_time
 from contraflow.planning.orders.options import OrderOptions
 from contraflow.planning.orders.planting import Homes
@@ -48,8 +48,6 @@ def search(
     stops = np.count_nonzero(forest.stops["node"] >= 0)
     affordable = min(options.work / stops, stops)
     sweeps = int(np.clip(affordable, options.fewest_sweeps, options.most_sweeps))
-    if sweeps < options.officer_sweeps:
-        options = replace(options, jam=np.inf, officer_weight=0.0)
     searches = []
     for luck in range(int(np.clip(3 * options.work / (stops * sweeps) - 2, 1, options.starts))):
         each = _Search(streets, homes, forest.copy(), arcs.copy(), most_zones, options)
@@ -79,6 +77,7 @@ class _Search:
         self.context = self.first_context = self._context()
         self.horizon_s, self.lost_s = streets.horizon_s, streets.lost_s
         self.weight, self.hot = np.ones(len(arcs)), np.ones(len(arcs), dtype=bool)
+        self.directed = Directed.nowhere()
         self.toll_s = np.zeros(len(streets.graph.room))
         self.best, self.best_s = forest, np.inf
         self.best_score = (np.inf, np.inf, np.inf)
@@ -148,10 +147,10 @@ class _Search:
         merges, crosses = streets.junctions.conflicts(load)
         roads["cost_s"] += (options.merge_s * merges + options.crossing_s * crosses) / horizon_s
         # The time that an officer has to spare, or lacks, is shared between two approaches.
-        needed, window_h = self._time_needed()
-        spare = (1 - needed) * streets.junctions.saturation_vph * streets.junctions.lanes * window_h
-        waved_on = np.where(needed > 0, (roads["load"] + spare / 2).clip(0), np.inf)
-        roads["budget"] = np.minimum(roads["budget"], waved_on)
+        directed = self.directed
+        waved_on = load[directed.arc] - self._overrun_s() * directed.vph / 3600 / 2
+        np.minimum.at(arcs["budget"], directed.arc, waved_on.clip(0))
+        np.minimum.at(arcs["budget"], directed.quiet, directed.room)
 
         one, many = self._ways_out(1.0), self._ways_out(2 * self.size + 1)
         steeper_s = np.subtract(many, one, out=np.zeros_like(one), where=one < np.inf)
@@ -161,12 +160,15 @@ class _Search:
             spread_price=self.first_context.spread_price * (1 + pressure / 2),
         )
 
-    def _time_needed(self) -> tuple[Floats, Floats]:
-        """By road arc: the share of the time that its junction needs, and its window in hours."""
-        roads, ideal_s = self.streets.road_arcs, self.streets.horizon_s
-        end_s = min(self.best_s, self.options.good_enough * ideal_s)
-        window_h = (max(end_s, self.horizon_s) - self.lost_s[:roads]).clip(ideal_s / 4) / 3600
-        return self.streets.junctions.time_needed(self.arcs["load"][:roads] / window_h), window_h
+    def _window_s(self, arcs: Ints | slice) -> Floats:
+        return (self.horizon_s - self.lost_s[arcs]).clip(self.horizon_s / 4)
+
+    def _overrun_s(self) -> Floats:
+        """By directed arc: how far past the horizon its officer would be done."""
+        window_s = self._window_s(self.directed.arc)
+        return (
+            self.directed.needed(self.arcs["load"], window_s) / self.options.officer_load - 1
+        ) * window_s
 
     def _ways_out(self, vehicles: float) -> Floats:
         """By layer and node: the cost of the way out to each of so many more vehicles."""
@@ -192,14 +194,16 @@ class _Search:
         ours = load - streets.arcs["load"]
         tried_s = min(self.best_s, streets.done_s(load, self.lost_s).max(initial=0.0))
         tried_s = max(tried_s - options.below_best * ideal_s, ideal_s)
-        seen_s, end_s = lost_time(streets, self.homes, self.forest, ours, tried_s, options)
+        ways = ways_of(self.forest, len(self.homes.origin))
+        seen_s, end_s = lost_time(streets, self.homes, self.forest, ways, ours, tried_s, options)
         self.lost_s = np.where(np.isnan(seen_s), self.lost_s, (self.lost_s + seen_s) / 2)
         if streets.arcs["load"].any():
             end_s = max(end_s, streets.done_s(load * (ours > 0), self.lost_s).max(initial=0.0))
         effort_s = ours @ streets.arcs["cost_s"] + count * self.first_context.zone_price
-        needed = self._time_needed()[0][ours[: streets.road_arcs] > 0].max(initial=1.0)
+        window_s = self._window_s(slice(streets.road_arcs))
+        self.directed = streets.junctions.directed((*ways[1:], self.homes.vehicles), load, window_s)
+        end_s = max(end_s, self.horizon_s + self._overrun_s().max(initial=-np.inf))
         time_s = end_s + options.drive_weight * effort_s / self.vehicles
-        time_s += options.officer_weight * (needed - 1) * ideal_s
         stranded = (load - streets.arcs["budget"]).max(initial=0.0) // (1 + _FEW * self.vehicles)
         score = (max(count - (self.most_zones or 1), 0), stranded, time_s)
         gains = score < (*self.best_score[:2], self.best_score[2] - _GAIN * ideal_s)
@@ -211,12 +215,12 @@ class _Search:
         """Make the roads that set the time dearer, and zones too while there are too many."""
         streets, options, load = self.streets, self.options, self.arcs["load"]
         done_s = streets.done_s(load * (load > streets.arcs["load"]), self.lost_s)
-        late_s = max((self.horizon_s + done_s.max(initial=0.0)) / 2, streets.horizon_s)
+        directed_s = self.horizon_s + self._overrun_s()
+        last_s = max(done_s.max(initial=0.0), directed_s.max(initial=0.0))
+        late_s = max((self.horizon_s + last_s) / 2, streets.horizon_s)
         self.hot = load > streets.arcs["budget"]
         self.hot[streets.metered] |= done_s > late_s
-        needed = self._time_needed()[0] * (load[: streets.road_arcs] > 0)
-        jammed = np.flatnonzero(needed > max((1 + needed.max(initial=0.0)) / 2, options.jam))
-        self.hot[jammed] |= self.weight[jammed] < options.most_for_officers
+        self.hot[self.directed.arc[directed_s > late_s]] = True
         stiffer, softer = (
             self.weight * (1 + options.stiffening),
             self.weight ** (1 - options.relaxing),

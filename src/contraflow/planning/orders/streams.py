@@ -20,6 +20,8 @@ _GAPS_TAKEN = 0.6
 _GREEN_TAKEN = 0.9  # of its equal share of the time that signals give
 TRICKLE_VPH = 10.0
 """So few get into any stream, by courtesy or by nerve."""
+FEW_VEHICLES = 5.0
+"""And so few more get through by courtesy."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,14 +109,16 @@ def streams_of(
         arcs, peak = np.unique(before), vph.max(axis=1)
         arcs = arcs[np.lexsort((-((before == arcs[:, None]) @ peak), -rank[arcs]))]
         member, same_way_out = before == arcs[:, None], after[:, None] == after
-        apart = before[:, None] != before
+        # A turn that is a trickle is in nobody's way, and gets in anywhere.
+        counts = (vph - TRICKLE_VPH).clip(0).sum(axis=1) * period_s / 3600 > FEW_VEHICLES
+        apart = (before[:, None] != before) & counts & counts[:, None]
         by_lane = np.maximum(
             member @ peak / width[arcs], (member * peak / width[after]).max(axis=1)
         )
-        too_many = same_way_out @ width[before] > width[after]
-        own_lanes = np.minimum(np.ceil(peak / saturation_vph[before]), width[before])
+        too_many = same_way_out @ (width[before] * counts) > width[after]
+        own_lanes = np.minimum(np.ceil(peak / saturation_vph[before]), width[before]) * counts
         hemmed_in = (same_way_out & apart).any(axis=1) & (own_lanes >= width[after])
-        crossing = _crossing(turns[here], bearings) & apart & ~same_way_out
+        crossing = cross(turns[here, None], turns[here], bearings) & apart & ~same_way_out
         yield Streams(
             node=int(node[here[0]]),
             signals=bool(signals[node[here[0]]]),
@@ -160,12 +164,16 @@ def _turn_vph(
     return np.column_stack(np.divmod(keys, 2**32)), vph, period_s
 
 
-def _crossing(turns: Ints, bearings: Floats) -> Bools:
-    """By two turns at one junction: their paths cross, with traffic keeping left or right."""
-    crossing = np.zeros((len(turns),) * 2, dtype=np.bool_)
-    for side_deg in (-1e-3, 1e-3):
-        start, end = bearings[turns[:, 0] ^ 1] + side_deg, bearings[turns[:, 1]] - side_deg
-        sweep = ((end - start) % 360)[:, None]
-        starts, ends = ((each - start[:, None]) % 360 < sweep for each in (start, end))
-        crossing |= starts != ends
-    return crossing | crossing.T
+def cross(one: Ints, other: Ints, bearings: Floats) -> Bools:
+    """Whether the paths of two turns at a junction cross, with traffic keeping left or right."""
+
+    def on_side(side_deg: float) -> Bools:
+        start, end, *theirs = (
+            bearings[turn[..., 1]] - side_deg if leaving else bearings[turn[..., 0] ^ 1] + side_deg
+            for turn in (one, other)
+            for leaving in (False, True)
+        )
+        starts, ends = ((each - start) % 360 < (end - start) % 360 for each in theirs)
+        return starts != ends
+
+    return on_side(-1e-3) | on_side(1e-3)
