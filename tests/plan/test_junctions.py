@@ -12,6 +12,7 @@ import contraflow
 from contraflow import PlanError
 from contraflow.api.planner import plan_site
 from contraflow.planning.model.junctions import JunctionLimits
+from contraflow.planning.model.stop_lines import Phase, stop_lines
 from contraflow.planning.site import build_site, load_roads
 from contraflow.planning.solver import solve
 
@@ -156,7 +157,7 @@ def test_a_merge_stops_no_more_lanes_than_it_must(people, lanes, words, phases):
     (post,) = officers(plan).itertuples()
     assert words in post.instruction
     assert len(post.shares.split(";")) == phases
-    assert "Expect a queue" not in post.instruction
+    assert plan.facts["orders"]["clearance_min"] < 1.05 * plan.facts["clearance_min"]
 
 
 def test_a_main_road_that_leaves_a_lane_is_never_stopped():
@@ -174,18 +175,71 @@ def test_a_main_road_that_leaves_a_lane_is_never_stopped():
     (post,) = officers(plan).itertuples()
     one, other = (set(phase.split(":")[0].split()) for phase in post.shares.split(";"))
     assert len(one) == len(other) == 2 and len(one & other) == 1
-    assert "Expect a queue" not in post.instruction
+    assert plan.facts["orders"]["clearance_min"] < 1.05 * plan.facts["clearance_min"]
 
 
-def test_a_junction_that_no_officer_could_clear_is_named():
+def merge(people, **main):
+    streets = [
+        towns.street("High Street", (-500, 0), (0, 0), (3000, 0), **MAIN | main),
+        towns.street("Cross Street", (0, -500), (0, 0), **MAIN),
+    ]
+    return planned(crossing({"network.file": towns.graph_of(streets)}, people=people))
+
+
+@pytest.mark.parametrize(
+    ("lanes", "people", "vph"),
+    [("1", (1500, 500), DIRECTED_VPH), ("2", (3500, 500), 1900 + DIRECTED_VPH)],
+)
+def test_the_orders_wait_for_the_officer_at_a_merge(lanes, people, vph):
+    """The road out carries 2,000 a lane, but the streams must take turns in one of them."""
+    plan = merge(people, highway="trunk", lanes=lanes)
+    assert plan.facts["clearance_min"] == pytest.approx(63.5, rel=0.015)
+    stated = plan.facts["orders"]["clearance_min"]
+    assert stated == pytest.approx(sum(people) / vph * 60 + 3.5, rel=0.015)
+    # The windows last as long, so that drivers wait at home and not in the street.
+    assert plan.zones["leave_until_s"].max() / 60 == pytest.approx(stated - 3.5, abs=2)
+
+
+def test_the_checker_queues_for_an_officer():
+    plan = merge((1500, 500), highway="trunk")
+    hurried = plan.zones.assign(leave_from_s=0, leave_until_s=3600, clear_min=64.0)
+    facts = plan.facts | {"orders": plan.facts["orders"] | {"clearance_min": 64.0}}
+    with pytest.raises(PlanError, match=r"the orders end at 74\.\d+ min"):
+        contraflow.check(replace(plan, zones=hurried, facts=facts))
+
+
+@pytest.mark.parametrize(
+    ("shares", "problem"),
+    [("{}:0.5; {}:0.5", "no time to change over"), ("{} and {}", "shares read")],
+)
+def test_the_checker_reads_an_officers_shares(busy, shares, problem):
+    roads = re.findall(r"(-?\d+):", officers(busy)["shares"].item())
+    posts = busy.control_points.assign(shares=shares.format(*roads))
+    with pytest.raises(PlanError, match=problem):
+        contraflow.check(replace(busy, control_points=posts))
+
+
+def test_a_stream_into_a_narrow_road_takes_its_turn_in_one_lane():
+    """Arcs 0 and 2 come in. Of 0's two lanes, 90% of the traffic turns into the one lane of 4."""
+    ways = np.array([0, 2, 4, 6]), np.array([0, 4, 0, 6, 2, 6]), np.array([900.0, 100, 300])
+    lines = stop_lines(
+        [[Phase((0,), 0.6), Phase((2,), 0.2)]],
+        ways,
+        lanes=np.repeat([2, 1, 1, 2], 2),
+        saturation_vph=np.full(8, 1800.0),
+        lost_share=0.1,
+    )
+    assert lines.vph == pytest.approx([0.8 * 1800 / 0.9, 0.8 * 1800])
+
+
+def test_the_orders_go_round_an_officer_who_has_no_time():
+    """Two full lanes leave a side street no turn. Its other way out is longer, but free."""
     trunk = MAIN | {"highway": "trunk", "lanes": "2"}
     streets = [
         towns.street("High Street", (-500, 0), (0, 0), (3000, 0), **trunk),
-        towns.street("Cross Street", (0, -500), (0, 0), **MAIN),
+        towns.street("Cross Street", (0, -500), (0, 0), (0, 3000), **MAIN),
+        towns.street("Long Lane", (0, -500), (900, -500), (900, -4000), **MAIN),
     ]
-    plan = planned(crossing({"network.file": towns.graph_of(streets)}, people=(3500, 500)))
-    # 4,000 vehicles in an hour, where one lane runs on and the other is shared.
-    wait_min = 60 * (4000 - 1900 - DIRECTED_VPH) / DIRECTED_VPH
-    said = re.search(r"Expect a queue of up to (\d+) min", officers(plan)["instruction"].item())
-    assert int(said[1]) == pytest.approx(wait_min, rel=0.25)
-    assert any("1 directed junction" in notice for notice in plan.facts["notices"])
+    plan = planned(crossing({"network.file": towns.graph_of(streets)}, people=(3700, 300)))
+    assert plan.facts["orders"]["clearance_min"] < 1.04 * plan.facts["clearance_min"]
+    assert officers(plan).empty

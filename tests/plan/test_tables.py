@@ -9,7 +9,6 @@ import towns
 
 import contraflow
 from contraflow.planning.checker.evidence import Evidence
-from contraflow.planning.model.replay import replay
 from contraflow.planning.model.routes import routes_as_arcs, routes_as_text
 from contraflow.planning.summary import counted, round_down, round_up
 from contraflow.planning.tables.control_points import _controls
@@ -116,17 +115,19 @@ def test_bottlenecks_are_the_three_ways_out_and_guesses_are_flagged(plain):
     assert table["share"].tolist() == pytest.approx(np.array([2550, 1360, 600]) / 4510, abs=0.02)
 
 
-def test_free_capacity_is_what_a_replay_leaves(busy):
+def test_free_capacity_is_what_the_timetable_leaves(busy):
     seen = Evidence(busy)
-    driven = replay(
-        seen.traffic,
-        transit_s=busy.roads["transit_s"].repeat(2).to_numpy(),
-        capacity_vph=seen.planned_vph.ravel(),
-        early_capacity_vph=seen.capacity_vph(lane_factor=0).ravel(),
-        setup_s=busy.facts["setup_s"],
-        bins=24,
-    )
-    peak_vph = driven.entered.max(axis=1).reshape(-1, 2) * 3600 / driven.bin_s
+    traffic, transit_s = seen.traffic, busy.roads["transit_s"].repeat(2).to_numpy()
+    ends_s = np.linspace(0, 60 * busy.facts["clearance_min"], 25)
+    entered = np.zeros((len(transit_s), len(ends_s)))
+    for route, start_s, end_s, vehicles in zip(
+        traffic.route, traffic.start_s, traffic.end_s, traffic.vehicles, strict=True
+    ):
+        after_s = 0.0
+        for arc in traffic.route_arcs[traffic.route_start[route] : traffic.route_start[route + 1]]:
+            entered[arc] += np.interp(ends_s - after_s, [start_s, end_s], [0, vehicles])
+            after_s += transit_s[arc]
+    peak_vph = np.diff(entered).max(axis=1).reshape(-1, 2) * 3600 / ends_s[1]
     free_vph = seen.by_side("free_capacity_{}_vph")
     assert (np.abs(free_vph - (seen.planned_vph - peak_vph)) <= 0.1 * seen.planned_vph).all()
     assert free_vph[peak_vph == 0] == pytest.approx(seen.planned_vph[peak_vph == 0])

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from roadways import CROSS, at_once, crossroads, layout, road, streets, trips
 
+from contraflow.planning.model.stop_lines import Phase
 from contraflow.planning.model.turn_rules import TurnRules
 from contraflow.simulation.sumo.engine import Sumo
-from contraflow.simulation.sumo.layout import Phase
 from contraflow.simulation.sumo.turns import lane_links
 from contraflow.simulation.unplanned import Safety
 

@@ -46,7 +46,12 @@ def test_set_up_time_holds_back_the_extra_capacity():
 
 def test_closed_and_missing_roads_show():
     rows = [(0, 0, 10, 1), (0, 40, 60, 1), (1, 0, 10, 1)]
-    result = driven([[0], [1]], rows, [50, 50], [3600, 0], closes_s=[100, np.inf], bins=4)
+    result = driven([[0], [1]], rows, [50, 50], [3600, 0], closes_s=[100, np.inf])
     assert result.late.tolist() == [False, True, False]
     assert result.clearance_s == np.inf
-    assert result.entered.sum(axis=1) == pytest.approx([2, 0])
+
+
+def test_arcs_with_one_queue_share_its_time_each_at_its_own_rate():
+    rows = [(0, 0, 1, 100), (1, 0, 1, 50), (2, 0, 1, 50)]
+    result = driven([[0], [1], [2]], rows, [0] * 3, [3600, 900, 900], queue=np.array([0, 0, 2]))
+    assert result.last_arrival_s == pytest.approx([300, 300, 200], rel=0.01)

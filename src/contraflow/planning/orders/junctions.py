@@ -44,7 +44,7 @@ class Directed:
     def needed(self, load: Floats, window_s: Floats) -> Floats:
         """The share of its officer's time that is needed, if it has its load over that window."""
         own = load[self.arc] * 3600 / window_s / self.vph
-        return np.bincount(self.officer, own)[self.officer]
+        return np.bincount(self.officer, own).astype(np.float64)[self.officer]
 
 
 @dataclass(frozen=True, kw_only=True)

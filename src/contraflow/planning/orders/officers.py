@@ -93,16 +93,17 @@ def stop_lines_for(
 def _officer(streams: Streams, figures: JunctionFigures) -> Officer:
     """A merge is no reason to stop a whole wide road: only the lane in which the streams meet."""
     flow = streams.vph / streams.saturation_vph[:, None]
-    main, clash = int(flow.max(axis=1).argmax()), streams.crosses | streams.joins
+    trickles, clash = streams.beyond(TRICKLE_VPH) <= FEW_VEHICLES, streams.crosses | streams.joins
+    main = int((flow.max(axis=1) * ~trickles).argmax())
 
     def directing(method: Method, need: Floats, clash: Bools) -> Officer:
         phases: list[list[int]] = []
         for each in np.argsort(-need.max(axis=1), kind="stable").tolist():
-            if each == main and method == "own lanes":
+            if trickles[each] or (each == main and method == "own lanes"):
                 continue
             if beside := next((phase for phase in phases if not clash[each, phase].any()), None):
                 beside.append(each)
-            elif streams.beyond(TRICKLE_VPH)[each] > FEW_VEHICLES:
+            else:
                 phases.append([each])
         by_phase = np.array([need[phase].max(axis=0) for phase in phases])
         runs_on = method in ("one lane", "own lanes")

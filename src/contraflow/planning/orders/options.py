@@ -67,7 +67,6 @@ class OrderOptions:
     """A small network is searched afresh, so many times at most, until its orders are this near."""
     drive_weight: float = 0.1
     """A second more of everybody's drive is as bad as this much of the clearance time."""
-    officer_load: float = 1.0
     wait_weight: float = 0.3
     """The same for a second in a queue."""
     haste: float = 0.05

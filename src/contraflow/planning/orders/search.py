@@ -166,9 +166,7 @@ class _Search:
     def _overrun_s(self) -> Floats:
         """By directed arc: how far past the horizon its officer would be done."""
         window_s = self._window_s(self.directed.arc)
-        return (
-            self.directed.needed(self.arcs["load"], window_s) / self.options.officer_load - 1
-        ) * window_s
+        return (self.directed.needed(self.arcs["load"], window_s) - 1) * window_s
 
     def _ways_out(self, vehicles: float) -> Floats:
         """By layer and node: the cost of the way out to each of so many more vehicles."""

@@ -125,7 +125,7 @@ def _best_windows(zoning: Zoning, schedule: Schedule) -> Trial:
     closing_s, drive_s = _latest_s(zoning, network), zoning.drive_s(network.transit_s)
     # The officers whom the longest windows need are those who could run out of time.
     horizon_s = 1.05 * schedule.ideal_s
-    longest = 60.0 * first, 60.0 * last_minute(horizon_s * share)
+    longest = 60 * np.array([first, last_minute(horizon_s * share)], dtype=np.float64)
     lines = stop_lines_for(schedule.site, schedule.lanes, zoning, *longest)
     course = Course.of(network, schedule.lanes, zoning.way_start, zoning.way_arcs, lines)
     windows = Windows(zoning, course, setup_s=network.setup_s, ideal_s=horizon_s)

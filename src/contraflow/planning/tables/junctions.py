@@ -10,13 +10,9 @@ from contraflow.planning.site import Site
 from contraflow.planning.site.bearings import bearings_deg
 from contraflow.planning.site.places import Places, compass
 from contraflow.planning.tables.control_points import Post
+from contraflow.planning.words.templates import Phrase, chained, phrase
 
-_METHODS = {
-    "in turn": "",
-    "cones": " with cones that give each stream lanes of its own",
-    "one lane": " by stopping only the lane in which the streams meet",
-    "own lanes": " with cones that give the busiest stream lanes of its own and the others one",
-}
+_METHODS = {"cones": "task.cones", "one lane": "task.one_lane", "own lanes": "task.own_lanes"}
 
 
 def officer_posts(site: Site, lanes: Ints, orders: Orders, places: Places) -> list[Post]:
@@ -29,19 +25,24 @@ def officer_posts(site: Site, lanes: Ints, orders: Orders, places: Places) -> li
 def _post(officer: Officer, bearings: Floats, places: Places) -> Post:
     streams = officer.streams
 
-    def named(arcs: Ints) -> str:
-        return " and ".join(
-            f"{places.called(arc)} from the {compass(bearings[arc ^ 1])}" for arc in arcs
-        )
+    def named(arcs: Ints) -> Phrase:
+        sides = (phrase(f"compass.{compass(bearings[arc ^ 1])}") for arc in arcs)
+        approaches = [
+            phrase("task.approach", street=places.called(arc), side=side)
+            for arc, side in zip(arcs, sides, strict=True)
+        ]
+        return chained("task.and", approaches)
 
-    words, cells = [], []
+    shares, cells = [], []
     for phase, share in zip(officer.phases, officer.shares, strict=True):
         arcs = streams.approach[phase]
-        words.append(f"{named(arcs)} {share:.0%}")
+        shares.append(phrase("task.share", approaches=named(arcs), percent=f"{100 * share:.0f}"))
         cells.append(f"{routes_as_text(np.array([0, len(arcs)]), arcs)[0]}:{share:.2f}")
-    who = "set the signals, or direct traffic" if streams.signals else "direct traffic"
-    action = f"{who}{_METHODS[officer.method]}, giving {', '.join(words)} of the time"
+    action = phrase("task.signals" if streams.signals else "task.direct")
+    if officer.method != "in turn":
+        action = phrase(_METHODS[officer.method], action=action)
+    action = phrase("task.shares", action=action, shares=chained("task.list", shares))
     if len(few := np.delete(streams.approach, np.concatenate(officer.phases))):
-        action += f". Let in the few on {named(few)} as they come"
+        action = phrase("task.few", action=action, approaches=named(few))
     title = places.title(streams.approach[0])
     return Post(streams.node, "officer", title, action, shares="; ".join(cells))

@@ -8,10 +8,11 @@ import numpy as np
 import shapely
 
 from contraflow.planning.model.network import Floats, Ints
+from contraflow.planning.model.stop_lines import Phase
 from contraflow.planning.site.right_of_way import merge_in_turn
 from contraflow.simulation.streets import Streets
 from contraflow.simulation.sumo.edges import Edges, road_of
-from contraflow.simulation.sumo.layout import Layout, Phase
+from contraflow.simulation.sumo.layout import Layout
 from contraflow.simulation.sumo.programs import run_program, tag, write_xml
 from contraflow.simulation.sumo.turns import lane_links
 
