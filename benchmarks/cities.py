@@ -2,26 +2,26 @@
 
 python benchmarks/cities.py [SCENARIO_FOLDER] [--only TABLE ...]
 
-With no folder it measures the demo, which needs no data. KEEP_PLANS names a folder in which
-to keep the plans.
+With no folder it measures the demo, or with --only scaling a generated city. KEEP_PLANS names a
+folder in which to keep the plans, and JUNCTIONS is the size of the smaller generated city.
 
 Every measurement runs in a process of its own, one after another. Use an idle machine.
 """
 
 import argparse
-import json
 import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import replace
+from functools import cache
 from multiprocessing import TimeoutError, get_context
 from pathlib import Path
+from typing import NamedTuple
 
 import alternatives
-import numpy as np
+from generated_city import write_city
 
 import contraflow
 from contraflow.planning.site import build_site
@@ -46,7 +46,6 @@ OTHER_LOADS = [
     (CITY, {"evacuate.people_per_vehicle": 0.6}),
     (CITY, {"reversal.lane_factor": 1}),
     (CITY, {"reversal.budget_lane_km": 10}),
-    (CITY, {"solver.gap": 0.01}),
     (CITY, {"solver.time_limit_s": 5}),
     ("kathmandu_shelters", {}),
     (
@@ -54,6 +53,7 @@ OTHER_LOADS = [
         {"evacuate.circle": None, "evacuate.mode": "walk", "safety.shelters_inside": True},
     ),
 ]
+JUNCTIONS = int(os.environ.get("JUNCTIONS", 1000))
 PATIENCE_S = 90
 PLAIN_STEP_S = 10
 
@@ -82,8 +82,22 @@ def timed(function, *arguments, **options):
     return result, time.perf_counter() - start, peak_gb
 
 
+class Cost(NamedTuple):
+    took_s: float
+    cpu_s: float
+    peak_gb: float
+
+
+class Planned(NamedTuple):
+    summary: dict
+    roads: int
+    plan: Cost
+    check_s: float
+    load_s: float
+    map_s: float
+
+
 def run(*arguments, **environment):
-    """The seconds and peak GB of a command."""
     start = time.perf_counter()
     child = subprocess.Popen(
         [sys.executable, "-m", "contraflow", *arguments],
@@ -93,28 +107,37 @@ def run(*arguments, **environment):
     _, status, usage = os.wait4(child.pid, 0)
     if status:
         raise SystemExit(f"{arguments} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 2**20
+    return Cost(
+        time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20
+    )
 
 
-def command(path, changes):
-    """The whole `contraflow plan`, files included, and then the checker on its folder."""
+@cache
+def command(path, *changes):
+    """The whole `contraflow plan`, files included, and then the uses of its folder."""
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(os.environ.get("KEEP_PLANS", scratch), "-".join([path.stem, *changes]))
-        settings = [f"--set={key}={value}" for key, value in changes.items()]
-        took_s, peak_gb = run("plan", path, "--quiet", "--out", folder, *settings)
-        check_s, _ = run("check", folder)
-        summary = json.loads((folder / "summary.json").read_text())
-    return summary, took_s, peak_gb, check_s
+        name = "-".join([path.stem, *(key for key, _ in changes)])
+        folder = Path(os.environ.get("KEEP_PLANS", scratch), name)
+        settings = [f"--set={key}={value}" for key, value in changes]
+        cost = run("plan", path, "--quiet", "--out", folder, *settings)
+        summary, roads, load_s, map_s = apart(load_and_map, folder)
+        return Planned(summary, roads, cost, run("check", folder).took_s, load_s, map_s)
+
+
+def load_and_map(folder):
+    plan, load_s, _ = timed(contraflow.Plan.load, folder)
+    _, map_s, _ = timed(lambda: plan.map().get_root().render())
+    return plan.summary(), len(plan.roads), load_s, map_s
 
 
 def demo(_):
     table("`contraflow demo`", "Time, s", "Times the second", "Peak, GB")
-    with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as kernels, tempfile.TemporaryDirectory() as folder:
         runs = {
-            label: run("demo", "--quiet", "--out", folder, NUMBA_CACHE_DIR=cache)
+            label: run("demo", "--quiet", "--out", folder, NUMBA_CACHE_DIR=kernels)
             for label in ("First run, which compiles", "Second run")
         }
-    for label, (took_s, peak_gb) in runs.items():
+    for label, (took_s, _, peak_gb) in runs.items():
         row(label, f"{took_s:.1f}", f"{took_s / runs['Second run'][0]:.1f}", f"{peak_gb:.1f}")
 
 
@@ -126,10 +149,10 @@ def plans(folder, cases):
     table(
         *("Scenario", "Vehicles", "Zones", "Orders, min", "With no reversal", "Over the ideal"),
         *("Ideal, min", "With no reversal", "Gap", "Corridors", "Lane-km"),
-        *("Time, s", "Peak, GB", "Check, s"),
+        *("Time, s", "Peak, GB", "Check, s", "Load, s", "Map, s"),
     )
     for name, changes in cases:
-        facts, took_s, peak_gb, check_s = command(folder / f"{name}.toml", changes)
+        facts, _, cost, *uses_s = command(folder / f"{name}.toml", *changes.items())
         ideal, orders = facts["clearance_min"], facts["orders"]
         row(
             ", ".join([name, *(f"{key.split('.')[-1]} {value}" for key, value in changes.items())]),
@@ -143,9 +166,7 @@ def plans(folder, cases):
             f"{ideal / facts['lower_bound_min'] - 1:.1%}",
             facts["corridors"],
             f"{facts['reversed_lane_km']:.0f}",
-            f"{took_s:.1f}",
-            f"{peak_gb:.1f}",
-            f"{check_s:.1f}",
+            *(f"{figure:.1f}" for figure in (cost.took_s, cost.peak_gb, *uses_s)),
         )
 
 
@@ -161,12 +182,19 @@ def osmnx_load(streets):
 
 
 def yardsticks(folder):
-    table("Yardstick", "Time, s", "Peak, GB")
-    streets = contraflow.Scenario.load(folder / f"{CITY}.toml").network.file
-    took_s, peak_gb = apart(osmnx_load, streets)
-    row(f"`osmnx.graph_from_xml` on the streets of {CITY}", f"{took_s:.1f}", f"{peak_gb:.1f}")
+    table("Yardstick", "Time, s", "Peak, GB", "Times osmnx's")
+    city = folder / f"{CITY}.toml"
+    osmnx_s, peak_gb = apart(osmnx_load, contraflow.Scenario.load(city).network.file)
+    row(f"`osmnx.graph_from_xml` on the streets of {CITY}", f"{osmnx_s:.1f}", f"{peak_gb:.1f}", "")
+    for label, changes in (("", []), (" --gap 0.01", [("solver.gap", 0.01)])):
+        summary, _, (took_s, _, peak_gb), *_ = command(city, *changes)
+        row(
+            f"`contraflow plan{label}` on it, to a gap of {summary['gap']:.1%}",
+            *(f"{took_s:.1f}", f"{peak_gb:.1f}", f"{took_s / osmnx_s:.2f}"),
+        )
     asking = [sys.executable, "-m", "contraflow", "--help"]
-    row("`contraflow --help`", f"{timed(subprocess.run, asking, capture_output=True)[1]:.2f}", "")
+    took_s = timed(subprocess.run, asking, capture_output=True)[1]
+    row("`contraflow --help`", f"{took_s:.2f}", "", "")
 
 
 def greedy(folder):
@@ -209,33 +237,28 @@ def plain(folder):
             row(engine, label, f"{arcs:,}", *(f"{figure:.1f}" for figure in figures))
 
 
-def tiled(network, copies):
-    """Copies side by side, each a little slower than the last so that no two are alike."""
-    nodes = network.node_count * np.arange(copies)
-    scale = 1 + 0.002 * np.arange(copies)
-    repeated = {
-        name: np.concatenate([value] * copies)
-        for name, value in vars(network).items()
-        if isinstance(value, np.ndarray)
-    }
-    return replace(
-        network,
-        **repeated
-        | {
-            "ends": np.concatenate([network.ends + first for first in nodes]),
-            "origin_node": np.concatenate([network.origin_node + first for first in nodes]),
-            "transit_s": np.outer(scale, network.transit_s).ravel(),
-        },
+def scaling(_):
+    """The smallest city shows what a run costs at any size, which flatters the plain ratio."""
+    table(
+        *("One connected city", "Roads", "Vehicles", "Gap", "Time, s", "CPU, s", "Peak, GB"),
+        *("Times as long", "Less the start-up", "Times the memory"),
     )
-
-
-def scaling(folder):
-    table("Solver alone", "Junctions", "Vehicles", "Gap", "Time, s", "Peak, GB")
-    city = network_of(folder / f"{CITY}.toml")
-    for label, network in ((CITY, city), ("Ten copies of it", tiled(city, 10))):
-        (time_s, bound_s), took_s, peak_gb = apart(solver_time, network)
-        size = f"{network.node_count:,}", f"{network.origin_vehicles.sum():,.0f}"
-        row(label, *size, f"{time_s / bound_s - 1:.1%}", f"{took_s:.1f}", f"{peak_gb:.1f}")
+    with tempfile.TemporaryDirectory() as scratch:
+        paths = [write_city(Path(scratch), size) for size in (100, JUNCTIONS, 10 * JUNCTIONS)]
+        run("plan", paths[0], "--quiet", "--out", Path(scratch, "compiled"))
+        least, one, ten = (command(path) for path in paths)
+    for label, each in zip(("Start-up", "1×", "10×"), (least, one, ten), strict=True):
+        facts, cost = each.summary, each.plan
+        ratios = (
+            cost.took_s / one.plan.took_s,
+            (cost.took_s - least.plan.took_s) / (one.plan.took_s - least.plan.took_s),
+            cost.peak_gb / one.plan.peak_gb,
+        )
+        row(
+            *(label, f"{each.roads:,}", f"{facts['vehicles']:,.0f}", f"{facts['gap']:.1%}"),
+            *(f"{cost.took_s:.1f}", f"{cost.cpu_s:.1f}", f"{cost.peak_gb:.2f}"),
+            *(f"{ratio:.1f}" if each is ten else "" for ratio in ratios),
+        )
 
 
 TABLES = {
@@ -251,9 +274,13 @@ TABLES = {
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, nargs="?")
-    parser.add_argument("--only", nargs="+", choices=TABLES, default=TABLES)
+    parser.add_argument("--only", nargs="+", choices=TABLES)
     options = parser.parse_args()
     if options.folder:
-        command(options.folder / f"{SCENARIOS[0]}.toml", {})  # compiles the kernels, if need be
-    for name in options.only if options.folder else ["demo"]:
+        with tempfile.TemporaryDirectory() as scratch:  # compiles the kernels, if need be
+            run("demo", "--quiet", "--out", scratch)
+            run("check", scratch)
+    elif wanting := set(options.only or ()) - {"demo", "scaling"}:
+        parser.error(f"{', '.join(sorted(wanting))}: needs the folder of scenarios")
+    for name in options.only or (TABLES if options.folder else ["demo"]):
         TABLES[name](options.folder)

@@ -26,7 +26,7 @@ def cpu_s():
 def measure(label, *arguments):
     with tempfile.TemporaryDirectory() as folder:
         before_s = cpu_s()
-        took_s, peak_gb = run("plan", *arguments, "--quiet", "--out", folder)
+        took_s, _, peak_gb = run("plan", *arguments, "--quiet", "--out", folder)
         facts = json.loads(Path(folder, "summary.json").read_text())
     orders = facts["orders"]
     row(
