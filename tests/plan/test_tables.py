@@ -175,10 +175,15 @@ def test_routes_as_text():
             routes_as_arcs([text])
 
 
-def test_zones_keep_near_their_streets_and_cover_all_that_is_within_a_walk():
-    wide = towns.box(-250, -3000, 250, 250)
-    plan = contraflow.plan(towns.random_grid(0, {"evacuate.area": wide, "orders.zones": 4}))
-    ground, roads = plan.zones.to_crs(UTM).union_all(), plan.roads.to_crs(UTM).union_all()
-    area = plan.areas.to_crs(UTM).union_all()
-    assert (area & roads.buffer(500) - ground).area < 10
-    assert ground.area < 0.7 * area.area
+@pytest.mark.parametrize(
+    ("block_m", "walk_m", "kept_m"), [(200, 500, 500), (20, 500, 150), (20, 800, 800)]
+)
+def test_zones_keep_near_their_streets_and_nearer_in_town(block_m, walk_m, kept_m):
+    shore = [(x, 0) for x in range(-400, 401, block_m)]
+    lanes = [towns.street(f"Lane {x}", (x, 0), (x, 60)) for x, _ in shore]
+    streets = [towns.street("Shore Road", (-4000, 0), *shore, (4000, 0)), *lanes]
+    evacuate = {"area": towns.box(-450, -3000, 450, 300), "people": 600, "walk_m": walk_m}
+    plan = contraflow.plan(towns.town("Port", streets, evacuate, {"orders.zones": 3}))
+    ground, roads, area = (t.to_crs(UTM).union_all() for t in (plan.zones, plan.roads, plan.areas))
+    assert ((area & roads.buffer(kept_m)) - ground).area < 100
+    assert roads.buffer(kept_m + 250).contains(ground)

@@ -81,7 +81,7 @@ def assemble(
     tables = with_staff(tables, scenario.staffing, most=site.network.max_control_points)
     if issued is None:
         return tables
-    return with_orders(tables, site, issued, places, walk_m=scenario.evacuate.walk_m)
+    return with_orders(tables, site, issued, places, scenario.evacuate)
 
 
 def _posts(site: Site, best: Solution, issued: Issued | None, places: Places) -> list[Post]:

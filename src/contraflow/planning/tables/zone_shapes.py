@@ -1,5 +1,6 @@
 """The ground of each zone: the part of its areas that lies nearest to its origins."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -7,23 +8,27 @@ import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from contraflow.planning.model.network import Floats, Ints
 from contraflow.planning.model.orders import Zoning
+from contraflow.planning.scenario.evacuate import Evacuate
 from contraflow.planning.site import Site
 from gis_io.streets.ways import METRES_A_DEGREE
 
 _GRID_DEG = 1e-7  # as coordinates are written
 _APART_DEG = 2e-6  # the zones of one crowd get points this far from it, and so a wedge each
 _LEAST_DEG = 1e-5  # the radius of a zone that is left no ground
-_LEAST_REACH_M = 200.0  # homes stand back from their street
+_TOWN_ORIGINS, _TOWN_WITHIN_M = 50, 500.0  # among so many, homes stand near their street
+_TOWN_REACH_M = 150.0
+_USUAL_WALK_M = Evacuate.model_fields["walk_m"].default
 
 
-def zone_shapes(site: Site, zoning: Zoning, *, walk_m: float) -> NDArray[Any]:
+def zone_shapes(site: Site, zoning: Zoning, evacuate: Evacuate) -> NDArray[Any]:
     """In WGS 84. They overlap only where the scenario's own areas or groups do.
 
-    The ground of an origin that has no order is in no zone. Nor is that over `walk_m` beyond
-    the outermost streets, such as the sea, unless its area is one zone.
+    The ground of an origin that has no order is in no zone. Nor is that far beyond the outermost
+    streets, such as the sea, unless its area is one zone.
     """
     network, count = site.network, len(site.network.origin_node)
     unordered = np.setdiff1d(np.arange(count), zoning.origin)
@@ -39,21 +44,32 @@ def zone_shapes(site: Site, zoning: Zoning, *, walk_m: float) -> NDArray[Any]:
     key = group * len(site.areas) + site.origin_area[origin]
     areas = shapely.transform(site.areas.geometry.to_numpy(), lambda lonlat: lonlat * scale)
 
-    built_up = cache(lambda: _near_streets(site, scale, max(walk_m, _LEAST_REACH_M)))
+    far_m = max(evacuate.walk_m, _TOWN_REACH_M)
+    # A grid, or a walk that the user has set, may put people that far from a street even in town.
+    town_m = far_m if evacuate.grid or evacuate.walk_m > _USUAL_WALK_M else _TOWN_REACH_M
+    in_town = np.isfinite(
+        KDTree(np.unique(xy, axis=0)).query(
+            xy, k=[_TOWN_ORIGINS], distance_upper_bound=_TOWN_WITHIN_M / METRES_A_DEGREE
+        )[0]
+    )
+    within = _near_streets(site, scale, far_m)
 
     pieces: list[list[shapely.Geometry]] = [[] for _ in range(zoning.count)]
     for rows in _rows_by(key):
-        area, cells = areas[site.origin_area[origin[rows[0]]]], None
+        area = areas[site.origin_area[origin[rows[0]]]]
         if not np.ptp(xy[rows], axis=0).any():
             # They may all start from a junction outside it.
             xy[rows] = shapely.get_coordinates(area.point_on_surface())
-        if len(np.unique(zone[rows])) > 1:
-            if not built_up().contains(area):
-                area = _polygons(area & built_up())
-            cells = _cells(xy[rows], area)
+        if len(np.unique(zone[rows])) == 1:
+            if zone[rows[0]] >= 0:
+                pieces[zone[rows[0]]].append(area)
+            continue
+        cells = _cells(xy[rows], area)
         for own in _rows_by(zone[rows]):
             if (each := zone[rows[own[0]]]) >= 0:
-                pieces[each].append(area if cells is None else shapely.union_all(cells[own]) & area)
+                piece = shapely.union_all(cells[own]) & area
+                near = within(town_m if in_town[rows[own]].mean() > 0.5 else far_m)
+                pieces[each].append(piece if near.contains(piece) else _polygons(piece) & near)
     shapes = np.array([_polygons(shapely.union_all(parts)) for parts in pieces], dtype=object)
     for number, each in enumerate(np.flatnonzero(shapely.area(shapes) < _LEAST_DEG**2)):
         x, y = xy[zoning.first_row[each]]
@@ -71,19 +87,31 @@ def zone_shapes(site: Site, zoning: Zoning, *, walk_m: float) -> NDArray[Any]:
     )
 
 
-def _near_streets(site: Site, scale: Floats, reach_m: float) -> shapely.Geometry:
-    """The ground among the streets, and all that is within reach of one."""
-    lines, reach = site.roads.geometry.to_numpy(), reach_m / METRES_A_DEGREE
-    long = shapely.segmentize(lines[shapely.length(lines) > reach / 2], reach / 2)
-    xy = shapely.get_coordinates(np.append(lines, long)) * scale
-    # One point to a small square is enough, with a little more reach to make up for it.
-    squares = pd.unique(np.rint(xy / (reach / 6)) @ [1, 1j])
-    xy = np.column_stack([squares.real, squares.imag]) * (reach / 6)
-    ratio = min(reach / (np.ptp(xy, axis=0).max() + reach), 1)
-    ground = shapely.concave_hull(shapely.multipoints(xy), ratio).buffer(1.15 * reach, quad_segs=4)
-    ground = shapely.Polygon(ground.exterior).simplify(reach / 50)
-    shapely.prepare(ground)
-    return ground
+def _near_streets(site: Site, scale: Floats, bay_m: float) -> Callable[[float], shapely.Geometry]:
+    """By reach in metres: the ground among the streets, and all that is within that reach of one.
+
+    A gap in their outline counts as among them, unless it is wider than `bay_m`.
+    """
+    lines, bay = site.roads.geometry.to_numpy(), bay_m / METRES_A_DEGREE
+    step = bay / 6
+
+    @cache
+    def outline() -> shapely.Geometry:
+        long = shapely.segmentize(lines[shapely.length(lines) > 2 * step], 2 * step)
+        xy = shapely.get_coordinates(np.append(lines, long)) * scale
+        squares = pd.unique(np.rint(xy / step) @ [1, 1j])
+        xy = np.column_stack([squares.real, squares.imag]) * step
+        return shapely.concave_hull(shapely.multipoints(xy), bay / (np.ptp(xy, axis=0).max() + bay))
+
+    @cache
+    def within(reach_m: float) -> shapely.Geometry:
+        # One point stood for each small square, which a step more makes up for.
+        ground = outline().buffer(reach_m / METRES_A_DEGREE + step, quad_segs=4)
+        ground = shapely.Polygon(ground.exterior).simplify(step / 10)
+        shapely.prepare(ground)
+        return ground
+
+    return within
 
 
 def _rows_by(key: Ints) -> list[Ints]:

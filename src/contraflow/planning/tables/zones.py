@@ -12,6 +12,7 @@ import shapely
 from contraflow.planning.model.network import Floats, Ints
 from contraflow.planning.model.orders import Issued, Orders, Zoning
 from contraflow.planning.model.routes import routes_as_text, totals
+from contraflow.planning.scenario.evacuate import Evacuate
 from contraflow.planning.site import Site
 from contraflow.planning.site.places import Places, compass
 from contraflow.planning.tables.directions import Directions, in_words
@@ -27,7 +28,7 @@ _APART_M = 20.0
 
 
 def with_orders(
-    tables: PlanTables, site: Site, issued: Issued, places: Places, *, walk_m: float
+    tables: PlanTables, site: Site, issued: Issued, places: Places, evacuate: Evacuate
 ) -> PlanTables:
     """The tables of the ideal timetable, with those of the orders beside them."""
     issued = replace(issued, orders=_in_map_order(site, issued.orders))
@@ -41,7 +42,7 @@ def with_orders(
         tables,
         facts=facts | more,
         origins=tables.origins.assign(ordered_vehicles=given),
-        zones=_zones_table(site, issued.orders, tables, places, walk_m),
+        zones=_zones_table(site, issued.orders, tables, places, evacuate),
         zone_routes=_zone_routes_table(zoning),
         order_arrivals=_order_arrivals_table(issued),
     )
@@ -80,7 +81,7 @@ def _zone_routes_table(zoning: Zoning) -> pd.DataFrame:
 
 
 def _zones_table(
-    site: Site, orders: Orders, tables: PlanTables, places: Places, walk_m: float
+    site: Site, orders: Orders, tables: PlanTables, places: Places, evacuate: Evacuate
 ) -> gpd.GeoDataFrame:
     """A polygon for each zone, with its order."""
     zoning, network, areas, exits = orders.zoning, site.network, site.areas, tables.exits
@@ -125,7 +126,7 @@ def _zones_table(
     }
     if site.groups:
         columns["group_id"] = site.groups.of_origin[zoning.origin[first]] + 1
-    return layer(columns, zone_shapes(site, zoning, walk_m=walk_m))
+    return layer(columns, zone_shapes(site, zoning, evacuate))
 
 
 def _names(site: Site, zoning: Zoning, area_id: Ints, places: Places) -> list[str]:
