@@ -1,8 +1,11 @@
 """The checker's replay, against answers worked by hand and against the planner's."""
 
+import heapq
+
 import numpy as np
 import pytest
 
+from contraflow.planning.checker.masses import run_masses
 from contraflow.planning.checker.queues import Queues, drive
 from contraflow.planning.model.replay import replay
 from contraflow.planning.model.solution import Traffic
@@ -76,3 +79,33 @@ def test_the_two_replays_agree(seed):
     theirs = replay(traffic_of(routes, rows), transit_s=transit_s, capacity_vph=capacity_vph)
     ours = driven(routes, rows, transit_s, capacity_vph.tolist())
     assert ours.last_arrival_s == pytest.approx(theirs.last_arrival_s, abs=0.01 * ours.clearance_s)
+
+
+@pytest.mark.parametrize("rate", [0.01, 1, 100])
+def test_masses_move_in_the_order_of_a_plain_heap_however_long_they_queue(rate):
+    rng = np.random.default_rng(0)
+    route, first = rng.integers(12, size=200), rng.integers(190, size=300)
+    stop, leaves_s = first + rng.integers(1, 10, 300), rng.uniform(0, 99, 300)
+    vehicles, server = rng.uniform(0.1, 2, 300), np.arange(12) // 2 * 2
+    transit_s, rates = rng.choice([0, 0.01, 20], 12), rng.uniform(1, 2, 12) * rate
+    arcs = np.column_stack([transit_s, rates, rates, np.full(12, np.inf)])
+    busy_s, expected_s = np.zeros(12), np.zeros(300)
+    heap = sorted(zip(leaves_s, range(300), first, strict=True))
+    while heap:
+        now_s, each, at = heapq.heappop(heap)
+        arc = route[at]
+        enters_s = max(now_s, busy_s[server[arc]])
+        busy_s[server[arc]] = enters_s + vehicles[each] / rates[arc]
+        expected_s[each] = enters_s + transit_s[arc]
+        if at + 1 < stop[each]:
+            heapq.heappush(heap, (expected_s[each], each, at + 1))
+    arrives_s, _ = run_masses(route, first, stop, leaves_s, vehicles, arcs, server, 0.0)
+    assert arrives_s == pytest.approx(expected_s, rel=1e-12)
+
+
+def test_one_who_weighs_nothing_keeps_its_place_in_the_queue():
+    arcs, each = np.array([[1, 1, 1, np.inf]] * 9, float), np.arange(20)
+    arcs[1:, 1:3] = 1.1
+    runs = np.arange(9), 0 * each, 0 * each + 9
+    arrives_s, _ = run_masses(*runs, each / 100, each % 2 * 1.0, arcs, np.arange(9), 0.0)
+    assert (np.diff(arrives_s) > 0).all()

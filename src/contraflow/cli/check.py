@@ -18,6 +18,7 @@ def check(
     The exit status is 1 if it breaks one.
     """
     import contraflow
+    from contraflow.planning.words.travel import words_for
 
     plan = contraflow.Plan.load(folder)
     promised_min = plan.facts["clearance_min"]
@@ -38,7 +39,7 @@ def check(
         times = {"clearance_min": promised_min, "replayed_clearance_min": replayed_min}
         verdict = json.dumps({"passes": not faults, **times, "faults": faults}, indent=2)
     elif left := plan.facts["unreachable_vehicles"]:
-        verdict += (
+        verdict += words_for(plan.facts)(
             f"\nThe plan leaves {left:,.0f} of {plan.facts['vehicles']:,.0f} vehicles behind."
         )
     show(verdict)

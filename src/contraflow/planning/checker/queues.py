@@ -1,14 +1,14 @@
 """The checker's own replay. It shares neither code nor method with the planner's.
 
 The planner moves packets that have a front and a back, through a calendar. Here the traffic is
-a cloud of point masses, taken from a heap in exact order of time.
+a cloud of point masses, each moved an arc at a time in exact order of time.
 """
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from contraflow.flows._engines.kernels import kernel
+from contraflow.planning.checker.masses import run_masses
 from contraflow.planning.model.junctions import through_junctions
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.solution import Traffic
@@ -75,10 +75,10 @@ def drive(traffic: Traffic, queues: Queues) -> Arrivals:
     rates = (queues.capacity_vph / 3600, queues.early_capacity_vph / 3600)
     roads = np.column_stack([queues.transit_s, *rates, queues.closes_s])
     officers = np.column_stack(np.broadcast_arrays(0, lines.vph / 3600, lines.vph / 3600, np.inf))
-    arrives_s, overdue_s = _run(
-        arcs.astype(np.int64),
-        start[route].astype(np.int64),
-        start[route + 1].astype(np.int64),
+    arrives_s, overdue_s = run_masses(
+        arcs,
+        start[route],
+        start[route + 1],
         leaves_s,
         mass,
         np.vstack([roads, officers]).astype(np.float64),
@@ -125,62 +125,3 @@ def _masses(traffic: Traffic, grain_s: float) -> tuple[Ints, Floats, Floats, Flo
         np.append((traffic.vehicles / count)[row], none),
         np.append(trail_s, none),
     )
-
-
-@kernel
-def _run(
-    route_arcs: Ints,
-    position: Ints,
-    stop: Ints,
-    leaves_s: Floats,
-    mass: Floats,
-    arcs: Floats,
-    server: Ints,
-    setup_s: float,
-) -> tuple[Floats, Floats]:
-    """By mass: when it is safe, and by how much at most it outstays a road.
-
-    The masses come in order of leaving. Each turn of the loop moves one of them one arc on.
-    Arcs with the same `server` let in one mass at a time between them.
-    """
-    busy_until_s = np.zeros(len(arcs))
-    arrives_s, overdue_s = np.empty(len(mass)), np.full(len(mass), -np.inf)
-    # A binary heap of those on the road, by when each reaches its next arc.
-    due_s, who = np.empty(len(mass)), np.empty(len(mass), dtype=np.int64)
-    driving = waiting = 0
-    while driving or waiting < len(mass):
-        if waiting < len(mass) and (not driving or leaves_s[waiting] <= due_s[0]):
-            # It is due before all the others, so each of its ancestors moves down.
-            at = driving
-            while at:
-                due_s[at], who[at] = due_s[(at - 1) // 2], who[(at - 1) // 2]
-                at = (at - 1) // 2
-            due_s[0], who[0] = leaves_s[waiting], waiting
-            driving, waiting = driving + 1, waiting + 1
-        now_s, each = due_s[0], who[0]
-        arc = route_arcs[position[each]]
-        transit_s, rate, early_rate = arcs[arc, 0], arcs[arc, 1], arcs[arc, 2]
-        enters_s = max(now_s, busy_until_s[server[arc]], 0.0 if early_rate > 0 else setup_s)
-        early = min(mass[each], max(setup_s - enters_s, 0.0) * early_rate)
-        if rate <= 0:
-            enters_s = np.inf
-        elif early < mass[each]:
-            busy_until_s[server[arc]] = max(enters_s, setup_s) + (mass[each] - early) / rate
-        elif early > 0:
-            busy_until_s[server[arc]] = enters_s + early / early_rate
-        position[each] += 1
-        if arcs[arc, 3] < np.inf:
-            overdue_s[each] = max(overdue_s[each], enters_s + transit_s - arcs[arc, 3])
-        now_s = enters_s + transit_s
-        if position[each] == stop[each] or now_s == np.inf:
-            arrives_s[each], driving = now_s, driving - 1
-            now_s, each = due_s[driving], who[driving]
-        at, child = 0, 1
-        while child < driving:
-            child += child + 1 < driving and due_s[child + 1] < due_s[child]
-            if now_s <= due_s[child]:
-                break
-            due_s[at], who[at] = due_s[child], who[child]
-            at, child = child, 2 * child + 1
-        due_s[at], who[at] = now_s, each
-    return arrives_s, overdue_s

@@ -26,7 +26,7 @@ class Post(NamedTuple):
     """An index into the site's ``node_ids``."""
     kind: str
     street: str
-    action: Phrase | str
+    action: Phrase
     corridor_id: int = 0
     """0 if it belongs to no corridor."""
     shares: str = ""
