@@ -90,7 +90,7 @@ class Cost(NamedTuple):
 
 class Planned(NamedTuple):
     summary: dict
-    roads: int
+    origins: int
     plan: Cost
     check_s: float
     load_s: float
@@ -120,14 +120,14 @@ def command(path, *changes):
         folder = Path(os.environ.get("KEEP_PLANS", scratch), name)
         settings = [f"--set={key}={value}" for key, value in changes]
         cost = run("plan", path, "--quiet", "--out", folder, *settings)
-        summary, roads, load_s, map_s = apart(load_and_map, folder)
-        return Planned(summary, roads, cost, run("check", folder).took_s, load_s, map_s)
+        summary, origins, load_s, map_s = apart(load_and_map, folder)
+        return Planned(summary, origins, cost, run("check", folder).took_s, load_s, map_s)
 
 
 def load_and_map(folder):
     plan, load_s, _ = timed(contraflow.Plan.load, folder)
     _, map_s, _ = timed(lambda: plan.map().get_root().render())
-    return plan.summary(), len(plan.roads), load_s, map_s
+    return plan.summary(), len(plan.origins), load_s, map_s
 
 
 def demo(_):
@@ -240,7 +240,7 @@ def plain(folder):
 def scaling(_):
     """The smallest city shows what a run costs at any size, which flatters the plain ratio."""
     table(
-        *("One connected city", "Roads", "Vehicles", "Gap", "Time, s", "CPU, s", "Peak, GB"),
+        *("One connected city", "Origins", "Vehicles", "Gap", "Time, s", "CPU, s", "Peak, GB"),
         *("Times as long", "Less the start-up", "Times the memory"),
     )
     with tempfile.TemporaryDirectory() as scratch:
@@ -255,7 +255,7 @@ def scaling(_):
             cost.peak_gb / one.plan.peak_gb,
         )
         row(
-            *(label, f"{each.roads:,}", f"{facts['vehicles']:,.0f}", f"{facts['gap']:.1%}"),
+            *(label, f"{each.origins:,}", f"{facts['vehicles']:,.0f}", f"{facts['gap']:.1%}"),
             *(f"{cost.took_s:.1f}", f"{cost.cpu_s:.1f}", f"{cost.peak_gb:.2f}"),
             *(f"{ratio:.1f}" if each is ten else "" for ratio in ratios),
         )

@@ -2,7 +2,7 @@
 
 It is a bent grid of 100 m blocks. Every eighth street is a main road, every third of those has four
 lanes, and of the local streets a fifth are missing and a tenth one-way. The circle to clear reaches
-three quarters of the way out, with as many people to a junction whatever the size.
+three quarters of the way to safety, with as many people to a junction whatever the size.
 """
 
 import math
@@ -31,7 +31,7 @@ beyond_km = {beyond_km:.3f}
 def write_city(folder, junctions, seed=0):
     """Returns the scenario's path. About so many junctions lie short of the line of safety."""
     rng, safe_blocks = np.random.default_rng(seed), math.sqrt(junctions / math.pi)
-    reach = math.ceil(safe_blocks) + 8
+    reach = round(1.3 * safe_blocks)
     side = 2 * reach + 1
     node = np.arange(side * side).reshape(side, side) + 1
     blocks = np.indices((side, side)) - reach + rng.uniform(-0.25, 0.25, (2, side, side))

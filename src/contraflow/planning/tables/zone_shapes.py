@@ -101,7 +101,9 @@ def _near_streets(site: Site, scale: Floats, bay_m: float) -> Callable[[float], 
         xy = shapely.get_coordinates(np.append(lines, long)) * scale
         squares = pd.unique(np.rint(xy / step) @ [1, 1j])
         xy = np.column_stack([squares.real, squares.imag]) * step
-        return shapely.concave_hull(shapely.multipoints(xy), bay / (np.ptp(xy, axis=0).max() + bay))
+        points = shapely.multipoints(xy)
+        sides = np.hypot(*np.diff(shapely.get_coordinates(points.convex_hull), axis=0).T)
+        return shapely.concave_hull(points, bay / sides.max(initial=bay))
 
     @cache
     def within(reach_m: float) -> shapely.Geometry:
