@@ -15,5 +15,7 @@ def test_a_whole_city_passes_the_checker_within_3_percent(shared):
     assert facts["orders"]["clearance_min"] <= 1.1 * facts["clearance_min"]
     assert facts["vehicles"] >= 100 * facts["orders"]["zones"]
     assert facts["clearance_min"] <= 1.03 * facts["lower_bound_min"]
+    assert len(plan.corridors) <= 47
+    assert (plan.corridors["worth_min"] > 0).all()
     assert facts["baseline_clearance_min"] <= 1.03 * facts["baseline_lower_bound_min"]
     assert facts["clearance_min"] < facts["baseline_lower_bound_min"]

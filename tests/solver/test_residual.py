@@ -34,3 +34,15 @@ def test_a_flow_carried_through_changes_stays_maximal(seed):
         assert ((graph.flow >= 0) & (graph.flow <= capacity)).all()
         net = np.bincount(head, graph.flow, nodes) - np.bincount(tail, graph.flow, nodes)
         np.testing.assert_array_equal(supply + net, graph.supply)
+
+
+def test_taking_flow_back_round_a_cycle_may_give_up():
+    tail, head = np.array([[0, 1, 2, 1], [1, 2, 1, 3]], dtype=np.int32)
+    graph = ResidualGraph(tail, head, node_count=4, sink=3)
+    graph.flow[:] = 1, 10_000, 10_000, 1
+    graph.supply[3] = 1
+    before = graph.snapshot()
+    assert not graph.set_capacity(np.array([0]), np.array([0]), passes=10)
+    graph.restore(before)
+    assert graph.set_capacity(np.array([0]), np.array([0]))
+    assert graph.supply.tolist() == [1, 0, 0, 0]

@@ -21,6 +21,7 @@ Bools = NDArray[np.bool_]
 UNLIMITED = 2**30
 """A capacity that never binds. All supplies together must stay below it."""
 
+_NO_END = 2**32
 _FAR = np.int32(2**30)
 # Labels are made exact again once this share of the nodes has been relabelled.
 _RELABELS = 0.25
@@ -68,8 +69,14 @@ class ResidualGraph:
         )
         return label < _FAR
 
-    def set_capacity(self, edges: NDArray[np.int64], capacity: NDArray[np.int64]) -> None:
-        """Flow that no longer fits waits at its edge's tail, and is taken off its way ahead."""
+    def set_capacity(
+        self, edges: NDArray[np.int64], capacity: NDArray[np.int64], *, passes: int = _NO_END
+    ) -> bool:
+        """Flow that no longer fits waits at its edge's tail, and is taken off its way ahead.
+
+        Round a cycle that can take very long. It may give up after so many `passes` over the
+        nodes, and then returns False and must be restored.
+        """
         room = capacity - self.flow[edges]
         self.room[edges] = room.clip(0)
         over, excess = edges[room < 0], (-room[room < 0]).astype(np.int32)
@@ -77,11 +84,18 @@ class ResidualGraph:
             self.flow[over] -= excess
             np.add.at(self.supply, self.tail[over], excess)
             np.subtract.at(self.supply, self.head[over], excess)
-            _withdraw(self._start, self._links, self._residual, self.supply, self.sink, -1)
+            return self._withdraw(-1, passes)
+        return True
 
     def send_back(self) -> None:
         """Return waiting supply to the nodes that it came from."""
-        _withdraw(self._start, self._links, self._residual, self.supply, self.sink, 1)
+        self._withdraw(1, _NO_END)
+
+    def _withdraw(self, sign: int, passes: int) -> bool:
+        visits = passes * len(self.supply)
+        return _withdraw(
+            self._start, self._links, self._residual, self.supply, self.sink, sign, visits
+        )
 
     def snapshot(self) -> tuple[Small, Small]:
         """A copy of the capacities, flow and supplies, for `restore`."""
@@ -215,14 +229,22 @@ def _augment(
 
 @staple
 def _withdraw(
-    start: Small, links: Annotated[Small, 2], residual: Small, supply: Small, sink: int, sign: int
-) -> None:
+    start: Small,
+    links: Annotated[Small, 2],
+    residual: Small,
+    supply: Small,
+    sink: int,
+    sign: int,
+    visits: int,
+) -> bool:
     """Take flow off the edges into nodes with too much (+1), or out of those with too little.
 
     A node joins the queue only when flow comes off an edge, and flow only falls, so this ends.
+    False if so many `visits` to nodes were not enough.
     """
     queue = [node for node in range(len(supply)) if supply[node] * sign > 0]
-    while len(queue):
+    while len(queue) and visits > 0:
+        visits -= len(queue)
         touched = [0 for _ in range(0)]
         for node in queue:
             if node == sink:
@@ -240,3 +262,4 @@ def _withdraw(
                     supply[node] -= amount * sign
                     supply[there] += amount * sign
         queue = touched
+    return len(queue) == 0

@@ -9,12 +9,14 @@ from contraflow.planning.model.network import Floats, Ints, Network
 from contraflow.planning.model.routes import arc_vehicles, join_runs
 from contraflow.planning.model.solution import Corridor, Solution
 from contraflow.planning.solver.graph import Graph
-from contraflow.planning.solver.limits import as_driven, with_junction_loads
+from contraflow.planning.solver.limits import as_directed, as_driven, with_junction_loads
 from contraflow.planning.solver.measure import reversed_lanes
 from contraflow.planning.solver.options import SolverOptions
 from contraflow.planning.solver.room import StaticRoom
 from contraflow.planning.solver.static import volume
 
+LEAST_WORTH_S = 6.0
+"""A corridor that saves less is as good as worthless."""
 _MOST_TRIED = 150  # each costs a few maximum flows
 
 
@@ -62,9 +64,12 @@ def corridor_worth_s(
 
 
 def with_corridors(network: Network, solution: Solution) -> Solution:
-    """Join the reversed roads into corridors, those worth most first."""
+    """Join the reversed roads into corridors, those worth most first.
+
+    Where the static model finds next to no worth, that of the solution's own corridors stands.
+    """
     if not reversed_lanes(network, solution).any():
-        return solution
+        return replace(solution, corridors=())
     graph, horizon_s = Graph.of(network), solution.clearance_s
     lanes = graph.by_arc(reversed_lanes(network, solution))
     load = graph.by_arc(arc_vehicles(solution.traffic, graph.road_count))
@@ -74,14 +79,17 @@ def with_corridors(network: Network, solution: Solution) -> Solution:
         moved, lanes, load, horizon_s=horizon_s, share=SolverOptions.window_share
     )
     worth = partial(corridor_worth_s, horizon_s=horizon_s, window_s=window_s)
-    worth_s = worth(moved, lanes, corridors)
-    if (worth_s == 0).any():
-        # The detours that a static flow finds can be unlawful, or too slow for a real one.
-        lawful = as_driven(moved, load)
-        for fewer in (lawful, lawful.restricted(~graph.by_arc(graph.by_road(load) == 0))):
-            if len(unseen := np.flatnonzero(worth_s == 0)):
-                again_s = worth(fewer, lanes, [corridors[index] for index in unseen])
-                worth_s[unseen] = again_s * (again_s < horizon_s)
+    worth_s = worth(as_directed(moved, load, horizon_s), lanes, corridors)
+    for known in solution.corridors:
+        # It may since have been joined to another, or cut in two.
+        holds = np.array([np.isin(arcs, known.arcs).any() for arcs in corridors])
+        holds &= worth_s < LEAST_WORTH_S
+        worth_s[holds] = worth_s[holds].clip(min(known.worth_s, horizon_s))
+    if len(unseen := np.flatnonzero(worth_s == 0)):
+        # The detours that a static flow finds can be too slow for a real one.
+        driven = as_driven(moved, load).restricted(~graph.by_arc(graph.by_road(load) == 0))
+        again_s = worth(driven, lanes, [corridors[index] for index in unseen])
+        worth_s[unseen] = again_s * (again_s < horizon_s)
     ranked = np.lexsort(([-load[arcs].max() for arcs in corridors], -worth_s))
     return replace(
         solution,

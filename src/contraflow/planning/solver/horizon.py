@@ -39,7 +39,7 @@ def quickest_flow(
         )
         start = min(int(guess_s / step_s), layers)
         if stages:
-            _fill_in_stages(expansion, start, stages)
+            fill_in_stages(expansion, start, stages)
         cuts = shorten(expansion, start=start)
         if cuts is not None:
             return expansion, cuts
@@ -57,17 +57,21 @@ def reschedule(expansion: Expansion) -> None:
     """Find the flow again from the start, so that people are safe early and not just in time."""
     horizon = expansion.horizon
     expansion.empty()
-    _fill_in_stages(expansion, horizon, expansion.options.stages)
+    fill_in_stages(expansion, horizon, expansion.options.stages)
     shorten(expansion, start=horizon)
 
 
-def _fill_in_stages(expansion: Expansion, horizon: int, stages: int) -> None:
-    """Bring as many as possible to safety by each of some moments, the last near `horizon`."""
+def fill_in_stages(expansion: Expansion, horizon: int, stages: int, *, rough: bool = False) -> None:
+    """Bring as many as possible to safety by each of some moments, the last near `horizon`.
+
+    A large expansion only comes near that at the early moments, and if `rough` at the last too.
+    """
     options = expansion.options
+    last_rounds = options.last_rough_rounds if rough else None
     moments = np.linspace(0, max(horizon - options.margin_steps, 0), stages + 1)[1:]
     for moment in np.unique(moments.astype(int)).tolist():
-        rough = expansion.is_large and moment < moments[-1]
-        expansion.fill(horizon=moment, rounds=options.rough_rounds if rough else None)
+        rounds = options.rough_rounds if moment < moments[-1] else last_rounds
+        expansion.fill(horizon=moment, rounds=rounds if expansion.is_large else None)
         expansion.send_back()
 
 

@@ -45,7 +45,7 @@ def minimise_lanes(
     _add_lanes(expansion, paid, most_left, clearing)
     if clearing:
         expansion.change(lanes=np.maximum(expansion.lanes_in_use(), paid))
-    _give_back(expansion, paid, most_left, work, clearing)
+    give_back(expansion, paid, most_left, work, clearing)
     return expansion.lanes
 
 
@@ -111,7 +111,7 @@ def _opened(graph: Graph, lanes: Ints, ample: Ints, held: Bools, reach: int) -> 
     return np.where(chosen, ample, lanes) if chosen.any() else ample
 
 
-def _give_back(
+def give_back(
     expansion: Expansion, paid: Ints, most_left: float, work: float, guided: bool
 ) -> None:
     """Drop whole corridors, the least used first, then single lanes, while the work allows."""

@@ -8,6 +8,7 @@ from contraflow.planning.model.network import Floats
 from contraflow.planning.model.routes import totals
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.lawful import lawful
+from contraflow.planning.solver.options import SolverOptions
 
 _LEAST_SHARE = 0.02  # against the load of the whole junction, so that no way in is shut
 
@@ -66,6 +67,15 @@ def with_junction_loads(graph: Graph, load: Floats) -> Floats:
 def as_driven(graph: Graph, load: Floats) -> Graph:
     """Without the freedoms that only a bound may take, settled to suit the load."""
     return with_limits_shared(lawful(graph, load), load)
+
+
+def as_directed(graph: Graph, load: Floats, horizon_s: float) -> Graph:
+    """`as_driven`, with no way against the load on a busy road that only one direction can fill.
+
+    A road that the load takes against its signs may be given back, so it stays open both ways.
+    """
+    busy = (load > SolverOptions.main_share * graph.own * horizon_s) & (graph.own > 0)
+    return as_driven(graph.restricted(~(graph.one_way_only & busy[graph.opposite])), load)
 
 
 def on_approaches(graph: Graph, cut_s: Floats, rate: Floats) -> Floats:

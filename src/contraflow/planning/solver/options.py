@@ -95,6 +95,9 @@ class SolverOptions:
     """Static choices of lanes that a flow over time tries, before its cuts say what to open."""
     window_share: float = 0.96
     """A static flow that buys lanes trusts this much of a window: real flows start ragged."""
+    first_window_share: float = 0.97
+    """The same, where it chooses them before any flow on fine steps.
+    With more, the cuts of that flow restore too many."""
     trial_work: int = 50_000_000
     """For trials of giving lanes back: some seconds on any network."""
     trial_rounds: int = 4
@@ -120,8 +123,11 @@ class SolverOptions:
 
     stages: int = 4
     """The moments at which a schedule has as many safe as it can, so that few leave late."""
-    rough_rounds: int = 6
+    rough_rounds: int = 5
     """Labellings for a large expansion's early stages: the last 1% costs as much as the rest."""
+    last_rough_rounds: int = 10
+    """And for its last, where the lanes were chosen first:
+    the fewer that end in the final steps, the shorter their queues."""
     reroute_passes: int = 3
     """Each trip is offered a quicker route so many times; on a large expansion, once."""
 

@@ -11,6 +11,8 @@ from contraflow.planning.solver.reverser import frugal_flow
 from contraflow.planning.solver.skeleton import Skeleton, build_skeleton
 from contraflow.planning.solver.static import StaticFlow, static_horizon, volume
 
+_NEW_ROAD = 3.0  # times its drive: the price of a road that would make the expansion larger
+
 
 class Proposer:
     """A load is vehicles by arc. Its positive arcs give every origin a way out, and take no
@@ -106,6 +108,17 @@ class Proposer:
         flow = StaticFlow(poorer).spread(horizon_s, vehicles)
         instead = np.isin(graph.tail, graph.tail[few & (load > 0)])
         return self._joined(load, flow, instead, graph)
+
+    def with_detours(
+        self, load: Floats, poorer: Graph, horizon_s: float, window_s: Floats
+    ) -> Floats:
+        """`load`, with the few other roads that a flow on a `poorer` graph cannot do without."""
+        graph, vehicles = self.graph, volume(poorer.capacity, window_s)
+        penalty_s = self._penalty_s(load, horizon_s) + _NEW_ROAD * graph.transit_s * (load == 0)
+        flow = StaticFlow(poorer).spread(horizon_s, vehicles, penalty_s)
+        main = flow > self.options.main_share * vehicles
+        main |= np.isin(graph.tail, graph.tail[(load > 0) & (poorer.capacity == 0)])
+        return self._joined(load, flow, main | self.troubled[graph.tail], poorer)
 
     def _joined(self, load: Floats, flow: Floats, main: Bools, graph: Graph) -> Floats:
         """`load`, with `flow` from its `main` arcs onwards, and wherever that cuts somebody off."""

@@ -33,7 +33,7 @@ def frugal_flow(
     usual_each = np.median(usual[usual > 0]) if usual.any() else 1.0
     lanes, used, ends = paid, per_lane, np.zeros(len(paid))
     # A lane's price is spread over the vehicles that used it last time, so thin use dies out.
-    for _ in range(attempts):
+    for attempt in range(attempts):
         each = (price + end_price * ends) / np.maximum(used, 1e-9)
         extra_s = (each / usual_each * horizon_s / 200).clip(0, horizon_s / 4)
         flow = static.solve(
@@ -43,6 +43,7 @@ def frugal_flow(
             extra_s=extra_s,
             penalty_s=penalty_s,
             overfull=10.0 if strict else 0.25,
+            lawful=attempt == attempts - 1,
         )
         needed = graph.lanes_for((flow - 2 / static.scale) / np.maximum(window_s, 1e-9), most)
         lanes = np.clip(needed, paid, most)

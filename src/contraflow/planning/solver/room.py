@@ -9,7 +9,8 @@ from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.static import volume
 
 _NEWTON_STEPS = 8
-_DUST = 1e-5  # of all vehicles
+_PASSES = 10  # for taking flow back, beyond which it is quicker to start again
+_DUST = 1e-5  # of all vehicles, but never as much as a household
 
 
 class StaticRoom:
@@ -33,24 +34,37 @@ class StaticRoom:
     def left(self, vehicles: Floats) -> float:
         """Those who do not fit, if each arc takes so many `vehicles`."""
         units = np.ceil(np.r_[vehicles, self.graph.room] * self._units).clip(0, UNLIMITED)
-        # A static flow has cycles, round which taking a little flow back can take very long.
-        if (units < self._flow.flow).any():
+        edges, units = np.arange(len(units)), units.astype(np.int64)
+        if not self._flow.set_capacity(edges, units, passes=_PASSES):
             self._flow.restore(self._empty)
-        self._flow.set_capacity(np.arange(len(units)), units.astype(np.int64))
+            self._flow.set_capacity(edges, units)
         self._flow.augment()
         return self._flow.unsent / self._units
 
     def short(self, capacity: Floats, delay_s: float = 0.0) -> float:
         """How many more are left than at first, if every window is longer by the delay."""
         short = self.left(volume(capacity, self.window_s + delay_s)) - self._left_anyway
-        return short if short > _DUST * self.graph.supply.sum() else 0.0
+        return short if short > _DUST * min(self.graph.supply.sum(), 1e4) else 0.0
 
-    def fits(self, capacity: Floats) -> bool:
-        """Move to this capacity if it leaves nobody short, and say whether it did."""
-        before = self._flow.snapshot()
-        if short := self.short(capacity):
-            self._flow.restore(before)
-        return not short
+    def move_to(self, capacity: Floats, *, spare_s: float = 0.0) -> float:
+        """Take this capacity and return 0, if it leaves nobody short.
+
+        Otherwise stay, and return the least delay that it would cause, which may be infinite.
+        A cut that needs under `spare_s` more is given that for good.
+        """
+        before, window_s, delay_s = self._flow.snapshot(), self.window_s, 0.0
+        for _ in range(2):
+            if not (short := self.short(capacity)):
+                return 0.0
+            cut = self.cut()
+            across = capacity[cut].sum()
+            delay_s = short / across if across else np.inf
+            if delay_s >= spare_s:
+                break
+            self.window_s = self.window_s + cut * spare_s
+        self._flow.restore(before)
+        self.window_s = window_s
+        return max(delay_s, spare_s)
 
     def delay_s(self, capacity: Floats, lasting: Bools) -> float:
         """How much longer everybody needs at this capacity, if only `lasting` arcs stay open.
@@ -80,3 +94,18 @@ class StaticRoom:
     def vehicles(self) -> Floats:
         """By arc."""
         return self._flow.flow[: len(self.graph.tail)] / self._units
+
+
+def sufficient_windows_s(graph: Graph, window_s: Floats, capacity: Floats) -> Floats:
+    """The windows, lengthened on each cut that is too narrow, until there is room for everybody.
+
+    Behind a full cut, whoever lost their only road would just make room for another, unnoticed.
+    """
+    room = StaticRoom(graph, window_s, capacity)
+    for _ in range(_NEWTON_STEPS):
+        left = room.left(volume(capacity, window_s))
+        cut = room.cut() & np.isfinite(capacity) & (capacity > 0)
+        if not left or not cut.any():
+            break
+        window_s = window_s + cut * (1.1 * left / capacity[cut].sum() + 1)
+    return window_s

@@ -1,20 +1,21 @@
 """One run of the optimiser, with or without reversal: search, thin, schedule, refine."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from contraflow.planning.model.network import Network
-from contraflow.planning.model.solution import Solution
+from contraflow.planning.model.solution import Corridor, Solution
 from contraflow.planning.solver.bound import Prover
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.horizon import quickest_flow, reschedule
 from contraflow.planning.solver.lanes import thin
+from contraflow.planning.solver.lanes_first import on_fine_steps
 from contraflow.planning.solver.measure import merit, nobody_moves
 from contraflow.planning.solver.options import SolverOptions, Stage
 from contraflow.planning.solver.schedule import schedule
-from contraflow.planning.solver.search import Draft, search
+from contraflow.planning.solver.search import Draft, drafted, search
 
 
 @dataclass(frozen=True)
@@ -32,18 +33,15 @@ def optimise(network: Network, graph: Graph, options: SolverOptions) -> Run:
     prover = Prover(graph)
     if not graph.supply.any():
         return Run(nobody_moves(network), prover)
-    return complete(network, prover, search(graph, prover, options), options)
+    return complete(network, prover, search(graph, prover, options, stop_short=True), options)
 
 
 def complete(network: Network, prover: Prover, draft: Draft, options: SolverOptions) -> Run:
     """`optimise`, from the draft that its search found."""
-    graph = prover.graph
+    graph, started = prover.graph, time.monotonic()
+    draft, corridors = _with_few_lanes(draft, prover, options)
     expansion, skeleton = draft.expansion, draft.expansion.skeleton
-    thin(expansion)
-    options.say("Scheduling departures")
-    started = time.monotonic()
-    if options.remaining_s(Stage.RESCHEDULE) > 2 * draft.took_s:
-        reschedule(expansion)
+    started = max(started, time.monotonic() - draft.took_s)
     best = schedule(network, expansion)
 
     steps, stretch, target = expansion.horizon, 1, options.target_gap
@@ -56,7 +54,7 @@ def complete(network: Network, prover: Prover, draft: Draft, options: SolverOpti
         finer = options.steps(skeleton.size, min(2 * steps, 8 / target), stretch=stretch)
         finer = options.affordable(finer, steps, time.monotonic() - started, Stage.REFINE)
         if gap <= (target if cheap else poor) or finer < 1.4 * steps:
-            return Run(best, prover, draft)
+            return Run(replace(best, corridors=corridors), prover, draft)
         options.say(f"Within {gap:.1%} of the bound; taking finer steps")
         started = time.monotonic()
         expansion, _ = quickest_flow(
@@ -69,3 +67,20 @@ def complete(network: Network, prover: Prover, draft: Draft, options: SolverOpti
             stages=options.stages - 1,
         )
         steps, best = finer, min(best, schedule(network, expansion), key=merit)
+
+
+def _with_few_lanes(
+    draft: Draft, prover: Prover, options: SolverOptions
+) -> tuple[Draft, tuple[Corridor, ...]]:
+    """The flow to schedule, and any corridors whose worth has been seen on the way."""
+    if steps := draft.finer_steps:
+        if fine := on_fine_steps(draft, prover):
+            return fine
+        load = draft.proposer.with_the_signs(draft.load, draft.time_s)
+        fine_draft = drafted(draft.proposer, load, prover, draft.time_s * 0.98, steps)
+        draft = fine_draft if fine_draft.left <= draft.left else draft
+    thin(draft.expansion)
+    options.say("Scheduling departures")
+    if options.remaining_s(Stage.RESCHEDULE) > 2 * draft.took_s:
+        reschedule(draft.expansion)
+    return draft, ()

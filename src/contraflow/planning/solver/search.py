@@ -5,7 +5,7 @@ a bound on the whole network, and tells the next static flow which roads it over
 """
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from contraflow.planning.solver.survey import survey
 class Draft:
     """A quickest flow on chosen arcs, with every lane along them reversed."""
 
+    proposer: Proposer
     expansion: Expansion
     cuts: list[Cut]
     load: Floats
@@ -32,29 +33,34 @@ class Draft:
     left: float
     time_s: float
     took_s: float
+    finer_steps: int = 0
+    """If the search has stopped on coarse steps: the number that it would have gone on to."""
 
     def beats(self, other: "Draft") -> bool:
         return (round(self.left, 3), self.time_s) < (round(other.left, 3), other.time_s)
 
 
-def search(graph: Graph, prover: Prover, options: SolverOptions) -> Draft:
+def search(
+    graph: Graph, prover: Prover, options: SolverOptions, *, stop_short: bool = False
+) -> Draft:
     """The best draft found by widening the choice of roads on coarse steps, then on fine ones.
 
     The graph must have vehicles. The prover gains the cuts met on the way.
+    With `stop_short` it may end on coarse steps, and leave the fine ones to `lanes_first`.
     """
-    draft = _widened(graph, prover, options)
+    draft = _widened(graph, prover, options, stop_short)
     if graph.has_bans and (draft.expansion.skeleton.streets.supply < graph.supply).any():
-        careful = _widened(with_ways_out_kept(graph), prover, options)
+        careful = _widened(with_ways_out_kept(graph), prover, options, stop_short)
         return careful if careful.beats(draft) else draft
     return draft
 
 
-def _widened(graph: Graph, prover: Prover, options: SolverOptions) -> Draft:
+def _widened(graph: Graph, prover: Prover, options: SolverOptions, stop_short: bool) -> Draft:
     horizon_s = min(max(prover.try_static_cut(), prover.best(0).time_s), graph.deadline_s)
     proposer, target = Proposer(graph, options), options.target_gap
     most_widenings = options.widenings if options.gap is None else options.widenings_for_gap
     steps, widenings, failures = options.coarse_steps, most_widenings, 0
-    best = draft = _draft(proposer, proposer.first(horizon_s), prover, horizon_s * 1.03, steps)
+    best = draft = drafted(proposer, proposer.first(horizon_s), prover, horizon_s * 1.03, steps)
     widened = surveyed = False
     while True:  # each pass spends a widening, or adds half to the steps, which have a limit
         failures = 0 if draft is best else failures + 1
@@ -105,23 +111,43 @@ def _widened(graph: Graph, prover: Prover, options: SolverOptions) -> Draft:
             finer = options.affordable(finer, steps, best.took_s, Stage.SEARCH)
             if finer < 1.5 * steps:
                 return best
+            if (
+                stop_short
+                and steps == options.coarse_steps
+                and gap <= rounding
+                and _suits_static_choice(best)
+            ):
+                return replace(best, finer_steps=finer)
             guess_s = max(bound.time_s * (1 + 1 / finer), best.time_s * (1 - rounding))
             load = proposer.with_the_signs(best.load, best.time_s)
             steps, widenings = finer, max(widenings, most_widenings // 2)
-        draft = _draft(proposer, load, prover, guess_s, steps)
+        draft = drafted(proposer, load, prover, guess_s, steps)
         finer_than_best = draft.expansion.step_s < best.expansion.step_s / 1.4
         if draft.beats(best) or (finer_than_best and draft.left <= best.left):
             best = draft
 
 
-def _draft(proposer: Proposer, load: Floats, prover: Prover, guess_s: float, steps: int) -> Draft:
+def _suits_static_choice(draft: Draft) -> bool:
+    """Whether fine steps are dear, and a static flow can choose the lanes."""
+    graph, options = draft.proposer.graph, draft.proposer.options
+    if draft.proposer.small or options.gap is not None:
+        return False
+    timeless = not graph.changes_with_time and np.isinf(graph.deadline_s)
+    return not graph.gain.any() or (timeless and not draft.expansion.left and options.tolerance > 0)
+
+
+def drafted(
+    proposer: Proposer, load: Floats, prover: Prover, guess_s: float, steps: int, *, stages: int = 0
+) -> Draft:
+    """The `quickest_flow` on the load's arcs."""
     started = time.monotonic()
     skeleton, weight = proposer.skeleton(load, guess_s), prover.rounding_weight(load)
     expansion, cuts = quickest_flow(
-        skeleton, proposer.options, guess_s=guess_s, steps=steps, weight=weight
+        skeleton, proposer.options, guess_s=guess_s, steps=steps, weight=weight, stages=stages
     )
     unrouted = proposer.graph.supply[skeleton.streets.supply == 0].sum()
     return Draft(
+        proposer=proposer,
         expansion=expansion,
         cuts=cuts,
         load=load,

@@ -61,11 +61,13 @@ class StaticFlow:
         extra_s: Floats,
         penalty_s: Floats | float = 0.0,
         overfull: float = 0.25,
+        lawful: bool = True,
     ) -> Floats:
         """Vehicles by arc.
 
         An arc takes `first` vehicles at its transit time plus `penalty_s`, and `second` more at
         `extra_s` beyond that. Each one after those pays `overfull` horizons as well.
+        A flow that need not be `lawful` is quicker to find. The next one still learns from it.
         """
         graph, arcs = self.graph, self.arcs
         drive_s = (graph.transit_s + penalty_s)[arcs]
@@ -88,6 +90,8 @@ class StaticFlow:
             if (is_open := one_way_beside_bans(graph, self.is_open, by_arc)) is None:
                 return by_arc
             self.is_open = is_open
+            if not lawful:
+                return by_arc
 
 
 def volume(capacity: Floats, window_s: Floats) -> Floats:

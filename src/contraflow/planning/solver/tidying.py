@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from contraflow.planning.model.network import Floats, Ints
+from contraflow.planning.model.solution import Corridor
 from contraflow.planning.solver.corridors import join_corridors
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.options import SolverOptions
@@ -45,16 +46,37 @@ def few_corridors(
 
 
 def without_needless(graph: Graph, lanes: Ints, window_s: Floats) -> Ints:
-    """Less each corridor that a static flow can do without, the least used first."""
+    """Less each corridor that a static flow can do without."""
+    return only_along(lanes, needed_corridors(graph, lanes, window_s))
+
+
+def needed_corridors(
+    graph: Graph, lanes: Ints, window_s: Floats, *, least_s: float = 0.0
+) -> tuple[Corridor, ...]:
+    """Those that remain once a static flow has done without all that it can, the least used first.
+
+    The worth of each is the time that the cut which demanded it would need instead, and is
+    `least_s` or more.
+    """
     room = StaticRoom(graph, window_s, graph.capacity_with(lanes))
     beyond_own = room.vehicles() - volume(graph.own, window_s)
-    corridors = join_corridors(graph, lanes, room.vehicles())
+    corridors, needed = join_corridors(graph, lanes, room.vehicles()), []
     for arcs in sorted(corridors, key=lambda arcs: beyond_own[arcs].max()):
         fewer = lanes.copy()
         fewer[arcs] = 0
-        if room.fits(graph.capacity_with(fewer)):
+        if delay_s := room.move_to(graph.capacity_with(fewer), spare_s=least_s):
+            needed.append(Corridor(arcs=arcs, worth_s=delay_s))
+        else:
             lanes = fewer
-    return lanes
+    return tuple(needed)
+
+
+def only_along(lanes: Ints, corridors: tuple[Corridor, ...]) -> Ints:
+    """By arc: the lanes of these corridors."""
+    kept = np.zeros_like(lanes)
+    for corridor in corridors:
+        kept[corridor.arcs] = lanes[corridor.arcs]
+    return kept
 
 
 def tidied(graph: Graph, lanes: Ints, load: Floats, options: SolverOptions) -> Ints:
