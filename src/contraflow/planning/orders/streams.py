@@ -66,14 +66,13 @@ class Streams:
             phases = max(int((self.vph.max(axis=1) > TRICKLE_VPH).sum()), 2)
             green = 1 / phases - figures.lost_share
             return _GREEN_TAKEN * green * lanes * self.saturation_vph[:, None]
-        # Who joins a road needs a gap in one lane, and who crosses it in all.
-        met = np.where(self.crosses, 1.0, self.joins / self.lanes)
-        met *= self.rank >= self.rank[:, None]
+        # Drivers keep to the kerb, so who joins a wide road cannot count on a quiet lane of it.
+        met = (self.crosses | self.joins) & (self.rank >= self.rank[:, None])
         ahead = (met @ self.vph).clip(1e-6)
         # Tanner's formula: a road that is nearly full runs nose to tail, and leaves no gaps.
         bunched_vph = np.maximum(self.capacity_vph[:, None], lanes * 3600 / figures.critical_gap_s)
         full = (self.vph / bunched_vph).clip(0, 1 - 1e-9)
-        free = np.exp((met > 0) @ (np.log1p(-full) + full))
+        free = np.exp(met @ (np.log1p(-full) + full))
         gaps = free * np.exp(-ahead * figures.critical_gap_s / 3600)
         gaps /= -np.expm1(-ahead * figures.follow_up_s / 3600)
         gives_way = self.must_stop[:, None] | (ahead > TRICKLE_VPH)
