@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.routes import totals
@@ -94,7 +95,7 @@ def turns_from(approach: Bools, start: Ints, arcs: Ints, vehicles: Floats) -> tu
     passes = approach[arcs]
     passes[start[1:] - 1] = False
     at = np.flatnonzero(passes)
-    keys, turn = np.unique(arcs[at].astype(np.int64) << 32 | arcs[at + 1], return_inverse=True)
+    turn, keys = pd.factorize(arcs[at].astype(np.int64) << 32 | arcs[at + 1], sort=True)
     turning = np.repeat(vehicles, np.diff(np.searchsorted(at, start)))
     return np.column_stack(np.divmod(keys, 2**32)), totals(turn, turning, len(keys))
 

@@ -14,6 +14,7 @@ from contraflow.planning.site.junctions import saturation_flows
 from gis_io.profiles import JunctionFigures
 
 _LEAST_PERCENT = 2
+_MANY_PHASES = 5
 _LEAST_NEED = 0.1  # of a main road that runs on, in the lane that is stopped
 
 Method = Literal["in turn", "cones", "one lane", "own lanes"]
@@ -60,14 +61,19 @@ class Officer:
 
 
 def officers(
-    site: Site, lanes: Ints, zoning: Zoning, from_s: Floats, until_s: Floats
+    site: Site,
+    lanes: Ints,
+    zoning: Zoning,
+    from_s: Floats,
+    until_s: Floats,
+    least_lanes: float = 0.0,
 ) -> list[Officer]:
     """One wherever giving way, or the signals' usual timing, would not pass these windows.
 
     Those without whom most vehicles would be left waiting come first.
     """
     figures, found = site.junction_figures, []
-    for streams in streams_of(site, lanes, zoning, from_s, until_s):
+    for streams in streams_of(site, lanes, zoning, from_s, until_s, least_lanes):
         assert figures is not None
         waiting = streams.left_waiting(figures)
         if waiting.max() > FEW_VEHICLES:
@@ -78,11 +84,12 @@ def officers(
 def stop_lines_for(
     site: Site, lanes: Ints, zoning: Zoning, from_s: Floats, until_s: Floats
 ) -> StopLines:
-    """Those of the officers whom these windows need."""
+    """Those of the officers whom these windows need, and who could run out of time."""
     if (figures := site.junction_figures) is None:
         return StopLines()
+    least_lanes = usable_share(_MANY_PHASES, figures.lost_share)
     return stop_lines(
-        (officer.signal for officer in officers(site, lanes, zoning, from_s, until_s)),
+        (each.signal for each in officers(site, lanes, zoning, from_s, until_s, least_lanes)),
         (zoning.way_start, zoning.way_arcs, zoning.vehicles),
         lanes=lanes.ravel(),
         saturation_vph=saturation_flows(site.roads, site.network.transit_s, figures),

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.orders import Zoning
@@ -80,9 +81,16 @@ class Streams:
 
 
 def streams_of(
-    site: Site, lanes: Ints, zoning: Zoning, from_s: Floats, until_s: Floats
+    site: Site,
+    lanes: Ints,
+    zoning: Zoning,
+    from_s: Floats,
+    until_s: Floats,
+    least_lanes: float = 0.0,
 ) -> Iterator[Streams]:
-    """At each junction where these windows might keep somebody waiting."""
+    """At each junction where these windows might keep somebody waiting, and whose streams would
+    fill more than `least_lanes` at the saturation flow.
+    """
     figures, network, roads = site.junction_figures, site.network, site.roads
     if figures is None or not zoning.count:
         return
@@ -96,20 +104,22 @@ def streams_of(
         return np.bincount(nodes, minlength=network.node_count)
 
     signals = count(network.head[control == "signals"]) > 0
-    several = count(network.head[np.unique(turns[:, 0])]) > 1
+    # A turn that is a trickle is in nobody's way, and gets in anywhere.
+    flowing = (turn_vph - TRICKLE_VPH).clip(0).sum(axis=1) * period_s / 3600 > FEW_VEHICLES
+    several = count(network.head[np.unique(turns[flowing, 0])]) > 1
     gives_way = count(node[~merge_in_turn(turns, may_merge(roads), bearings)]) > 0
     stops = count(node[control[turns[:, 0]] == "stop"]) > 0
-    busy = np.bincount(node, turn_vph.max(axis=1), network.node_count) > _easy_vph(figures)
+    peak_vph = turn_vph.max(axis=1)
+    busy = totals(node, peak_vph, network.node_count) > _easy_vph(figures)
+    busy &= totals(node, peak_vph / saturation_vph[turns[:, 0]], network.node_count) > least_lanes
     watched = busy & (count(network.tail) > 2) & (signals | stops | (several & gives_way))
     rows = np.flatnonzero(watched[node])
     rows = rows[np.argsort(node[rows], kind="stable")]
     for here in np.split(rows, np.flatnonzero(np.diff(node[rows])) + 1) if len(rows) else ():
-        (before, after), vph = turns[here].T, turn_vph[here]
-        arcs, peak = np.unique(before), vph.max(axis=1)
+        (before, after), vph, counts = turns[here].T, turn_vph[here], flowing[here]
+        arcs, peak = np.unique(before), peak_vph[here]
         arcs = arcs[np.lexsort((-((before == arcs[:, None]) @ peak), -rank[arcs]))]
         member, same_way_out = before == arcs[:, None], after[:, None] == after
-        # A turn that is a trickle is in nobody's way, and gets in anywhere.
-        counts = (vph - TRICKLE_VPH).clip(0).sum(axis=1) * period_s / 3600 > FEW_VEHICLES
         apart = (before[:, None] != before) & counts & counts[:, None]
         by_lane = np.maximum(
             member @ peak / width[arcs], (member * peak / width[after]).max(axis=1)
@@ -148,18 +158,22 @@ def _turn_vph(
     row = np.repeat(np.arange(len(zoning.zone)), np.diff(zoning.way_start))
     driven_s = running_totals(zoning.way_start, transit_s[zoning.way_arcs // 2])
     step = np.flatnonzero(row[1:] == row[:-1])
-    keys, turn = np.unique(
-        zoning.way_arcs[step].astype(np.int64) << 32 | zoning.way_arcs[step + 1],
-        return_inverse=True,
-    )
+    arcs = zoning.way_arcs.astype(np.int64)
+    turn, keys = pd.factorize(arcs[step] << 32 | arcs[step + 1], sort=True)
     vehicles, zone = zoning.vehicles[row[step]], zoning.zone[row[step]]
     period_s = float(until_s.max() + driven_s.max()) / _PERIODS
     opens_s, length_s = from_s[zone] + driven_s[step], (until_s - from_s)[zone]
-    passed = [
-        totals(turn, vehicles * ((end * period_s - opens_s) / length_s).clip(0, 1), len(keys))
-        for end in range(_PERIODS + 1)
-    ]
-    vph = np.diff(passed, axis=0).T * 3600 / period_s
+    # What has passed is a ramp that rises from the window's start, less one from its end.
+    rate, ends = vehicles / length_s, np.arange(_PERIODS + 1)
+    passed = np.zeros((len(keys), len(ends)))
+    for sign, moment_s in ((1, opens_s), (-1, opens_s + length_s)):
+        cell = turn * len(ends) + np.ceil(moment_s / period_s).clip(0, _PERIODS).astype(np.int64)
+        slope, offset = (
+            np.bincount(cell, weight, passed.size).reshape(passed.shape).cumsum(axis=1)
+            for weight in (rate, rate * moment_s)
+        )
+        passed += sign * (slope * ends * period_s - offset)
+    vph = np.diff(passed).clip(0) * 3600 / period_s
     return np.column_stack(np.divmod(keys, 2**32)), vph, period_s
 
 

@@ -19,16 +19,18 @@ def ranks(roads: pd.DataFrame) -> Ints:
     """By arc: the higher has right of way. A roundabout, then by class, a slip road just under its
     class, and last a road with a sign.
     """
-    highway = roads["highway"].astype(str)
+    kind, highway = pd.factorize(roads["highway"], use_na_sentinel=False)
+    highway = highway.astype(str)
     place = pd.Index(_CLASSES).get_indexer(highway.str.removesuffix("_link")) + 1
-    rank = 2 * place + 2 - highway.str.endswith("_link").to_numpy(np.int64)
-    rank = np.where(roads["roundabout"], 2 * len(_CLASSES) + 3, rank)
+    rank = 2 * place + 2 - np.asarray(highway.str.endswith("_link"), np.int64)
+    rank = np.where(roads["roundabout"], 2 * len(_CLASSES) + 3, rank[kind])
     return np.where(np.isin(controls(roads), ["stop", "give_way"]), 0, np.repeat(rank, 2))
 
 
 def may_merge(roads: pd.DataFrame) -> Bools:
     """By arc: a slip road, a trunk road or a motorway, with no sign."""
-    fast = roads["highway"].astype(str).str.fullmatch("motorway|trunk|.*_link").to_numpy(np.bool_)
+    kind, highway = pd.factorize(roads["highway"], use_na_sentinel=False)
+    fast = np.asarray(highway.astype(str).str.fullmatch("motorway|trunk|.*_link"), np.bool_)[kind]
     return np.repeat(fast & ~roads["roundabout"].to_numpy(np.bool_), 2) & (ranks(roads) > 0)
 
 
