@@ -36,6 +36,8 @@ class OrderOptions:
     """What it costs to merge into a stream of one vehicle a second."""
     crossing_s: float = 400.0
     """And to enter or leave a junction across one."""
+    across: float = 10.0
+    """Who would overfill a junction by cutting across it pays so many times the time it lacks."""
 
     least_horizon: float = 0.98
     most_horizon: float = 1.03

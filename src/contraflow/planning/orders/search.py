@@ -9,9 +9,9 @@ from collections.abc import Callable
 import numpy as np
 
 from contraflow.planning.model.network import Floats, Ints
+from contraflow.planning.orders.directed import Directed, directed_by
 from contraflow.planning.orders.forest import EAST, NORTH, SQUARE, VEHICLES, ZONES, Forest, ways_of
 from contraflow.planning.orders.joining import join_neighbours
-from contraflow.planning.orders.junctions import Directed
 from contraflow.planning.orders.lost_time import lost_time
 from contraflow.planning.orders.options import OrderOptions
 from contraflow.planning.orders.planting import Homes
@@ -77,7 +77,7 @@ class _Search:
         self.context = self.first_context = self._context()
         self.horizon_s, self.lost_s = streets.horizon_s, streets.lost_s
         self.weight, self.hot = np.ones(len(arcs)), np.ones(len(arcs), dtype=bool)
-        self.directed = Directed.nowhere()
+        self.directed = Directed()
         self.toll_s = np.zeros(len(streets.graph.room))
         self.best, self.best_s = forest, np.inf
         self.best_score = (np.inf, np.inf, np.inf)
@@ -151,6 +151,7 @@ class _Search:
         waved_on = load[directed.arc] - self._overrun_s() * directed.vph / 3600 / 2
         np.minimum.at(arcs["budget"], directed.arc, waved_on.clip(0))
         np.minimum.at(arcs["budget"], directed.quiet, directed.room)
+        arcs["cost_s"][directed.across] += options.across * directed.lacking * horizon_s
 
         one, many = self._ways_out(1.0), self._ways_out(2 * self.size + 1)
         steeper_s = np.subtract(many, one, out=np.zeros_like(one), where=one < np.inf)
@@ -198,8 +199,8 @@ class _Search:
         if streets.arcs["load"].any():
             end_s = max(end_s, streets.done_s(load * (ours > 0), self.lost_s).max(initial=0.0))
         effort_s = ours @ streets.arcs["cost_s"] + count * self.first_context.zone_price
-        window_s = self._window_s(slice(streets.road_arcs))
-        self.directed = streets.junctions.directed((*ways[1:], self.homes.vehicles), load, window_s)
+        roads, driven = slice(streets.road_arcs), (*ways[1:], self.homes.vehicles)
+        self.directed = directed_by(streets.junctions, driven, load[roads], self._window_s(roads))
         end_s = max(end_s, self.horizon_s + self._overrun_s().max(initial=-np.inf))
         time_s = end_s + options.drive_weight * effort_s / self.vehicles
         stranded = (load - streets.arcs["budget"]).max(initial=0.0) // (1 + _FEW * self.vehicles)
@@ -213,18 +214,17 @@ class _Search:
         """Make the roads that set the time dearer, and zones too while there are too many."""
         streets, options, load = self.streets, self.options, self.arcs["load"]
         done_s = streets.done_s(load * (load > streets.arcs["load"]), self.lost_s)
-        directed_s = self.horizon_s + self._overrun_s()
-        last_s = max(done_s.max(initial=0.0), directed_s.max(initial=0.0))
-        late_s = max((self.horizon_s + last_s) / 2, streets.horizon_s)
+        late_s = max((self.horizon_s + done_s.max(initial=0.0)) / 2, streets.horizon_s)
         self.hot = load > streets.arcs["budget"]
         self.hot[streets.metered] |= done_s > late_s
-        self.hot[self.directed.arc[directed_s > late_s]] = True
+        self.hot[self.directed.arc[self.horizon_s + self._overrun_s() > late_s]] = True
         stiffer, softer = (
             self.weight * (1 + options.stiffening),
             self.weight ** (1 - options.relaxing),
         )
         self.weight = np.minimum(np.where(self.hot, stiffer, softer), options.most_stiffening)
         self.arcs["stiffness"] = streets.arcs["stiffness"] * self.weight
+        self.hot[self.directed.across] = True
         if most := self.most_zones:
             # A dearer zone is merged with its neighbour, which frees one for a split elsewhere.
             count = self.forest.counts[ZONES]

@@ -17,7 +17,7 @@ from contraflow.planning.site import Site
 
 _PACKETS = 15_000
 _MOST_PACKETS = 200_000
-_HORIZONS = np.array([0.9, 0.93, 0.955, 0.975, 0.99, 1.005, 1.02, 1.04, 1.06, 1.09, 1.13, 1.2, 1.3])
+_HORIZONS = np.append(np.arange(0.9, 1.135, 0.01), [1.2, 1.3])
 _FAR_OFF = 1.1  # of the horizons
 _CORRECTIONS = 7
 _REPLAYED = 250_000  # packets, in all corrections together
