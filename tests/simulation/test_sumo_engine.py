@@ -119,6 +119,16 @@ def test_a_road_that_runs_on_is_stopped_in_one_lane_only(microscopic):
     assert run.arrival_s.max() < 600 + 150  # with both lanes stopped, it would take 890 s
 
 
+def test_cones_keep_drivers_from_swerving_out_of_the_lane_that_is_stopped():
+    wide = {"length_m": 150, "kph": 50, "lanes": 2, "vph": 3800}
+    network = streets(road(1, 0, **wide), road(2, 0), road(0, 3, **wide), road(5, 1, **wide))
+    demand = trips(([6, 0, 4], at_once(400)), ([2, 4], at_once(70)))
+    officers = {0: [Phase((0,), 0.6), Phase((0, 2), 0.28)]}
+    run = drive(network, demand, [*CROSS, (-600, 0)], microscopic=True, officers=officers)
+    # One lane all the time and the other 60% of it, at what car following gives.
+    assert rate_vph(run.arrival_s[:400]) == pytest.approx(1.6 * 1800, rel=0.1)
+
+
 def test_a_road_with_lanes_of_its_own_is_never_stopped():
     kind = {"length_m": 300, "kph": 50, "vph": 1900}
     out = road(0, 3, **kind | {"lanes": 2, "vph": 3800})

@@ -6,7 +6,7 @@ junctions, and between them a *meter* that holds the road to its stated capacity
 microscopic model a road is one edge, and carries what car following allows.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -141,8 +141,8 @@ class Edges:
             meso = tag("meso", **gaps, taujj=start_up_ms / 1000)
             yield tag("type", meso, id=f"{gap_ms}_{start_up_ms}ms")
 
-    def elements(self) -> Iterator[tuple[list[str], list[str]]]:
-        """By arc: the nodes within it, and its edges."""
+    def elements(self, coned: Container[int]) -> Iterator[tuple[list[str], list[str]]]:
+        """By arc: the nodes within it, and its edges. Nobody changes lanes on those `coned`."""
         streets = self.streets
         for arc in self.arcs.tolist():
             line = self.layout.lines[arc // 2]
@@ -158,9 +158,14 @@ class Edges:
                 tag("node", id=name, x=f"{x:.2f}", y=f"{y:.2f}", type="priority", radius=0)
                 for name, (x, y) in zip(names[:-1], (shape[-1] for shape in shapes), strict=False)
             ]
+            cones = [
+                tag("lane", index=lane, changeLeft="authority", changeRight="authority")
+                for lane in range(streets.lanes[arc] if arc in coned else 0)
+            ]
             edges = [
                 tag(
                     "edge",
+                    *cones,
                     id=name,
                     from_=ends[place],
                     to=ends[place + 1],

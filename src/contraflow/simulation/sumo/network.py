@@ -32,7 +32,7 @@ def build_network(folder: Path, edges: Edges, turns: Ints, weight: Floats) -> No
     for link in links:
         at_node[int(streets.head[link[0]])].append(link)
     directed = [node for node in edges.signalled.tolist() if node in layout.officers]
-    within, pieces = zip(*edges.elements(), strict=True)
+    within, pieces = zip(*edges.elements(_coned(edges, links)), strict=True)
     files = {
         "node": ("nodes", [*_junctions(edges, turns), *(node for row in within for node in row)]),
         "edge": ("edges", (edge for row in pieces for edge in row)),
@@ -71,6 +71,20 @@ def signalled_nodes(streets: Streets, layout: Layout, turns: Ints) -> Ints:
     controlled = [*layout.officers, *streets.head[approaches[layout.signals[approaches]]]]
     stopped = [node for node in controlled if len(layout.officers.get(node, ())) != 1]
     return np.intersect1d(nodes[streams > 1], stopped).astype(np.int64)
+
+
+def _coned(edges: Edges, links: list[_Link]) -> set[int]:
+    """The roads of which an officer stops one lane, but for those on which drivers choose a turn.
+
+    With no cones, microscopic drivers swerve out of that lane and stop the others too.
+    """
+    if not edges.microscopic:
+        return set()
+    layout, lanes = edges.layout, edges.streets.lanes
+    stopped = (layout.running_on(node) - layout.never_stopped(node) for node in layout.officers)
+    from_lanes = Counter(turn[:2] for turn in {link[:3] for link in links})
+    choosing = {before for (before, _), count in from_lanes.items() if count < lanes[before]}
+    return set().union(*stopped) - choosing
 
 
 def _junctions(edges: Edges, turns: Ints) -> Iterator[str]:
