@@ -39,7 +39,7 @@ def test_generated_towns_take_the_branches_for_large_networks(monkeypatch):
     for seed in range(20, 25):
         assert generated_towns.planned(seed)
     tuning = generated_towns.AS_IF_LARGE
-    assert rounds == {None, tuning.rough_rounds, tuning.trial_rounds}
+    assert rounds == {None, tuning.rough_rounds, tuning.last_rough_rounds, tuning.trial_rounds}
 
 
 def test_a_budget_may_leave_those_whose_only_way_out_it_cannot_buy():

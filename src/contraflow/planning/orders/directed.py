@@ -4,7 +4,7 @@ It takes each stream to flow evenly, and works on all junctions at once. `office
 finished orders, one junction at a time.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -25,7 +25,7 @@ def _none() -> Ints:
 
 @dataclass(frozen=True, kw_only=True)
 class Directed:
-    """Three sets of arcs, each followed by the arrays that go by it."""
+    """Three sets of arcs, each followed by the arrays that go by it; and the turns."""
 
     arc: Ints = field(default_factory=_none)
     """The approaches that take turns. One that turns into a narrow road is stood for by that."""
@@ -42,6 +42,19 @@ class Directed:
     """The minor ways out that cut across a stream, and so would make whole roads take turns."""
     lacking: Floats = field(default_factory=lambda: np.zeros(0))
     """The share of the time that the officer would then lack."""
+
+    turns: Ints = field(default_factory=lambda: _none().reshape(0, 2))
+    """The two arcs of each turn at a busy junction that has more than a trickle."""
+
+    def but_at(self, nodes: Ints, other: "Directed") -> "Directed":
+        """With the other's officers at these junctions."""
+        ours, theirs = ~np.isin(self.officer, nodes), np.isin(other.officer, nodes)
+        return replace(
+            self,
+            arc=np.append(self.arc[ours], other.arc[theirs]),
+            officer=np.append(self.officer[ours], other.officer[theirs]),
+            vph=np.append(self.vph[ours], other.vph[theirs]),
+        )
 
     def needed(self, load: Floats, window_s: Floats) -> Floats:
         """By `arc`: the share of its officer's time that is needed, within these windows."""
@@ -89,6 +102,7 @@ def directed_by(
         vph=(load[arc] * 3600 / window_s[arc] / needed)[stopped],
         quiet=quiet,
         room=np.maximum(spare[into[quiet]] * saturated[quiet], trickle[quiet]),
+        turns=turns[counts],
         across=across,
         lacking=in_turn[junctions.out_of[across]] - 1,
     )

@@ -127,17 +127,29 @@ def _pass_down(stops: Records, sums: Floats, index: int, sign: float) -> None:
 
 
 @inlined
-def way_out(stops: Records, routes: Ints, index: int, way: Ints, count: int) -> tuple[int, int]:
-    """Add a stop's way out to the first arcs of ``way``. Returns their count, and the root."""
+def way_to_root(stops: Records, index: int, way: Ints, count: int) -> tuple[int, int]:
+    """Add a stop's way to its root to the first arcs of ``way``. Returns their count, and it."""
     while stops[index].parent >= 0:
         if stops[index].arc >= 0:
             way[count] = stops[index].arc
             count += 1
         index = stops[index].parent
-    zone = stops[index].zone
-    for step in range(routes[zone, 0]):
-        way[count + step] = routes[zone, step + 1]
-    return count + routes[zone, 0], index
+    return count, index
+
+
+@inlined
+def with_route(routes: Ints, zone: int, skipped: int, way: Ints, count: int) -> int:
+    """Add a zone's route, but for its first arcs, in the same way."""
+    for step in range(routes[zone, 0] - skipped):
+        way[count + step] = routes[zone, skipped + step + 1]
+    return count + routes[zone, 0] - skipped
+
+
+@inlined
+def way_out(stops: Records, routes: Ints, index: int, way: Ints, count: int) -> tuple[int, int]:
+    """`way_to_root`, and on to safety."""
+    count, root = way_to_root(stops, index, way, count)
+    return with_route(routes, stops[root].zone, 0, way, count), root
 
 
 @kernel

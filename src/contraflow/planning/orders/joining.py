@@ -16,14 +16,15 @@ from contraflow.planning.orders.forest import (
     new_stop,
     set_route,
     stop_at,
-    way_out,
+    way_to_root,
+    with_route,
 )
 from contraflow.planning.orders.prices import Arcs, Records, book, price, way_price
 from contraflow.planning.orders.zone_costs import (
     WORTH,
     Context,
-    gathering,
     gathering_cost,
+    gathering_s,
     way_time_s,
     zone_cost,
 )
@@ -78,8 +79,13 @@ def join_neighbours(forest: Forest, arcs: Arcs, context: Context, chosen: Ints) 
     new = np.empty(len(first_stop) + context.longest_walk, dtype=np.int64)
     walked = np.full(len(first_stop), -1)
     passing = np.full(len(first_stop), -1)  # the root of a zone whose route begins by this node
+    # By zone: the time of its route, and what that costs one more vehicle as this sweep begins.
+    route_s, route_price = np.zeros(len(routes)), np.zeros(len(routes))
     for root in chosen:
         zone = stops[root].zone
+        if zone >= 0:
+            route_s[zone] = way_time_s(arcs, routes[zone], 1, 1 + routes[zone, 0])
+            route_price[zone] = way_price(arcs, routes[zone, 1:], routes[zone, 0], 1.0, 0.0)
         for step in range(min(routes[zone, 0] // 5, _MEETING_ARCS) if zone >= 0 else 0):
             if not may_stop[arcs[routes[zone, step + 1]].head]:
                 break
@@ -120,11 +126,10 @@ def join_neighbours(forest: Forest, arcs: Arcs, context: Context, chosen: Ints) 
         if target < 0:
             continue
 
-        old_count, old_root = way_out(stops, routes, index, old, 0)
-        count, root = way_out(stops, routes, target, new, steps)
-        for step in range(steps, count - skipped if skipped else 0):
-            new[step] = new[step + skipped]
-        count -= skipped
+        old_count, old_root = way_to_root(stops, index, old, 0)
+        count, root = way_to_root(stops, target, new, steps)
+        old_zone, zone = stops[old_root].zone, stops[root].zone
+        skipped_s = way_time_s(arcs, routes[zone], 1, 1 + skipped)
         change = 0.0
         if root != old_root:
             change += zone_cost(sums, root, index, 1.0, each, spread)
@@ -132,21 +137,26 @@ def join_neighbours(forest: Forest, arcs: Arcs, context: Context, chosen: Ints) 
             change -= zone_cost(sums, root, index, 0.0, each, spread)
             change -= zone_cost(sums, old_root, index, 0.0, each, spread)
         if each:
-            route = routes[stops[root].zone, 0]
-            lost_s, old_s = gathering(
-                sums, arcs, index, old, old_count, routes[stops[old_root].zone, 0]
-            )
-            more_s, route_s = gathering(sums, arcs, index, new, count, route - skipped)
             drive_s, held = sums[old_root, DRIVE], sums[old_root, VEHICLES]
-            change -= gathering_cost(drive_s, held, old_s)
-            drive_s, held = drive_s - lost_s, held - vehicles
+            change -= gathering_cost(drive_s, held, route_s[old_zone])
+            drive_s -= gathering_s(sums, arcs, index, old, old_count)
+            held -= vehicles
             if root != old_root:
-                change += gathering_cost(drive_s, held, old_s)
-                skipped_s = way_time_s(arcs, routes[stops[root].zone], 1, 1 + skipped)
+                change += gathering_cost(drive_s, held, route_s[old_zone])
                 drive_s, held = sums[root, DRIVE], sums[root, VEHICLES]
-                change -= gathering_cost(drive_s, held, route_s + skipped_s)
+                change -= gathering_cost(drive_s, held, route_s[zone])
                 drive_s += held * skipped_s
-            change += gathering_cost(drive_s + more_s, held + vehicles, route_s)
+            drive_s += gathering_s(sums, arcs, index, new, count)
+            change += gathering_cost(drive_s, held + vehicles, route_s[zone] - skipped_s)
+
+        # Most moves fail even at the price of one vehicle, which needs no look along the routes.
+        saved = way_price(arcs, old, old_count, 1.0, 0.0) - way_price(arcs, new, count, 1.0, 0.0)
+        saved += route_price[old_zone] - route_price[zone]
+        saved += way_price(arcs, routes[zone, 1:], skipped, 1.0, 0.0)
+        if change > vehicles * (saved + arcs[0].turn_s) and not context.has_closures:
+            continue
+        old_count = with_route(routes, old_zone, 0, old, old_count)
+        count = with_route(routes, zone, skipped, new, count)
         differing = count
         while old_count > 1 < differing and old[old_count - 2] == new[differing - 2]:
             if old[old_count - 1] != new[differing - 1]:
@@ -168,7 +178,9 @@ def join_neighbours(forest: Forest, arcs: Arcs, context: Context, chosen: Ints) 
         book(arcs, new, differing, vehicles)
         detach(forest, index)
         if skipped:
-            zone, stops[root].zone = stops[root].zone, -1
+            stops[root].zone = -1
+            route_s[zone] -= skipped_s
+            route_price[zone] -= way_price(arcs, routes[zone, 1:], skipped, 1.0, 0.0)
             target = _extend(forest, arcs, root, routes[zone, 1:].copy(), skipped)
             stops[target].zone = zone
             set_route(forest, target, new[steps:], count - steps)

@@ -40,7 +40,7 @@ class OrderOptions:
     """Who would overfill a junction by cutting across it pays so many times the time it lacks."""
 
     least_horizon: float = 0.98
-    most_horizon: float = 1.03
+    most_horizon: float = 1.05
     below_best: float = 0.025
     """Roads are priced for a horizon this far under the best yet, within those two limits."""
     room_in_hand: float = 0.005
@@ -62,11 +62,15 @@ class OrderOptions:
     most_sweeps: int = 320
     patience: float = 0.4
     """The search ends after this share of its sweeps without a gain."""
-    visits: int = 4
+    visits: int = 3
     """Nodes that the search for a route may visit, for each arc of the present route."""
     starts: int = 4
-    good_enough: float = 1.07
-    """A small network is searched afresh, so many times at most, until its orders are this near."""
+    overtime: int = 2
+    good_enough: float = 1.08
+    """Until its orders are this near, a small network is searched afresh, in so many `starts` at
+    most, and a large one for up to `overtime` times as long."""
+    very_good: float = 1.035
+    """Any search ends there."""
     drive_weight: float = 0.1
     """A second more of everybody's drive is as bad as this much of the clearance time."""
     wait_weight: float = 0.3
@@ -95,6 +99,7 @@ class OrderOptions:
             roominess=1.0,
             work=self.work / 3,
             patience=0.25,
+            overtime=1,
         )
 
     def most_zones(self, vehicles: float) -> int:

@@ -26,6 +26,7 @@ ARC = np.dtype(
         ("opposed_s", "f4"),  # the cost while the opposite arc has traffic
         ("leaves_deg", "f4"),  # bearings at its two ends; NaN for an arc that is no road
         ("arrives_deg", "f4"),
+        ("shunned_deg", "f4"),  # traffic that arrives on this bearing should not turn into it
         ("head", "i8"),
         ("opposite", "i8"),
         ("fork", "i8"),  # where forks are banned: the next road out of its junction, in a ring
@@ -36,6 +37,7 @@ Records = NDArray[Any]
 Arcs = Annotated[Records, ARC]
 
 _TURN_DEG = 45.0
+_SHUNNED_S = 1e5
 _LATE = 100.0  # for each second past an arc's due time
 
 
@@ -55,6 +57,8 @@ def adjacency(node: Ints, usable: Bools, node_count: int) -> Adjacency:
 
 @inlined
 def _turn_s(arcs: Records, index: int, heading_deg: float) -> float:
+    if heading_deg == arcs[index].shunned_deg:
+        return _SHUNNED_S
     turns = _TURN_DEG < abs(arcs[index].leaves_deg - heading_deg) < 360 - _TURN_DEG
     return arcs[index].turn_s if turns else 0.0
 

@@ -22,8 +22,8 @@ from contraflow.planning.orders.prices import Arcs, book, price, way_price
 from contraflow.planning.orders.zone_costs import (
     WORTH,
     Context,
-    gathering,
     gathering_cost,
+    gathering_s,
     way_time_s,
     zone_cost,
 )
@@ -60,7 +60,9 @@ def reroute(
         crowded = False
         for step in range(old_count):
             crowded |= hot[old[step]]
-        lost_s, route_s = gathering(sums, arcs, index, old, old_count, routes[stops[root].zone, 0])
+        to_root = old_count - routes[stops[root].zone, 0]
+        lost_s = gathering_s(sums, arcs, index, old, to_root)
+        route_s = way_time_s(arcs, old, to_root, old_count)
         too_far = gathering_cost(sums[root, DRIVE], sums[root, VEHICLES], route_s)
         if not (crowded or too_far) and (index != root or np.random.random() > calm):
             continue

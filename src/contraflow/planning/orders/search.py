@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from contraflow.planning.model.network import Floats, Ints
+from contraflow.planning.model.turn_rules import among_turns
 from contraflow.planning.orders.directed import Directed, directed_by
 from contraflow.planning.orders.forest import EAST, NORTH, SQUARE, VEHICLES, ZONES, Forest, ways_of
 from contraflow.planning.orders.joining import join_neighbours
@@ -23,7 +24,9 @@ from contraflow.planning.orders.zone_costs import Context, seed
 _REPRICE = 4  # sweeps between estimates of the way out from each node
 _ROUTES_ONLY = 8  # sweeps at first, in which zones would merge only to change their routes
 _GAIN = 0.001  # of the ideal time: anything less does not prolong the search
-_TRIED = 0.06  # the share of stops that may start a zone, and of untroubled zones that reroute
+_SPLIT = 0.1  # the share of stops that may start a zone
+_CALM = 0.06  # and of untroubled zones that reroute
+_JAM = 0.02  # of the ideal time: an officer who ends so much after every road is jammed
 _FEW = 2e-4  # of all vehicles: so few can be given other orders afterwards
 _LEAST_SPREAD_M = 50.0
 
@@ -78,6 +81,8 @@ class _Search:
         self.horizon_s, self.lost_s = streets.horizon_s, streets.lost_s
         self.weight, self.hot = np.ones(len(arcs)), np.ones(len(arcs), dtype=bool)
         self.directed = Directed()
+        self.shunned = np.zeros(0, dtype=np.int64)
+        """The arcs into which a turn has just been shunned."""
         self.toll_s = np.zeros(len(streets.graph.room))
         self.best, self.best_s = forest, np.inf
         self.best_score = (np.inf, np.inf, np.inf)
@@ -100,22 +105,29 @@ class _Search:
             ready_s=streets.graph.ready_s[origin],
             zone_price=spread_s * self.size * options.roominess**2,
             spread_price=spread_s / max(usual_m2, _LEAST_SPREAD_M**2),
+            has_closures=streets.graph.has_closures or streets.graph.deadline_s < np.inf,
             most_zones=self.most_zones or 1,
             longest_walk=10 if self.most_zones else streets.sink,
             most_visits=options.visits,
         )
 
     def run(self, sweeps: int, luck: int, may_go_on: Callable[[], bool]) -> None:
+        """About so many sweeps: fewer if the forest is very good, and more while it is poor."""
         rng, gained = np.random.default_rng(luck), 0
         seed(luck)
-        for sweep in range(sweeps):
+        options, ideal_s = self.options, self.streets.horizon_s
+        most = min(options.overtime * sweeps, max(options.most_sweeps, sweeps))
+        for sweep in range(most):
             if sweep % _REPRICE == 0 or sweep < _ROUTES_ONLY:
                 # While the routes are far from fitting, dear driving would hold them in place.
-                self._reprice(min(self.options.most_pressure, 3 * sweep, 3 + sweep / 10))
+                self._reprice(min(options.most_pressure, 3 * sweep, 3 + sweep / 10))
             self._move(rng, joins=sweep >= _ROUTES_ONLY or not self.most_zones)
             if (sweep + 1) % _REPRICE == 0:
                 gained = sweep if self._judge() else gained
-                if sweep - gained > self.options.patience * sweeps or not may_go_on():
+                enough = options.good_enough if sweep + 1 >= sweeps else options.very_good
+                near = self.best_score < (0, 0, np.inf) and self.best_s < enough * ideal_s
+                near &= sweep + 1 >= options.fewest_sweeps
+                if near or sweep - gained > options.patience * most or not may_go_on():
                     return
             self._stiffen()
 
@@ -179,8 +191,8 @@ class _Search:
         chosen = rng.permutation(np.flatnonzero(stops["node"] >= 0))
         if self.most_zones:
             large = forest.sums[chosen, VEHICLES] >= self.size / 4
-            tried = (stops["zone"][chosen] >= 0) | (large & (rng.random(len(chosen)) < _TRIED))
-            reroute(forest, self.arcs, self.context, chosen[tried], self.hot, _TRIED)
+            tried = (stops["zone"][chosen] >= 0) | (large & (rng.random(len(chosen)) < _SPLIT))
+            reroute(forest, self.arcs, self.context, chosen[tried], self.hot, _CALM)
         if joins:
             join_neighbours(forest, self.arcs, self.context, chosen)
         if self.most_zones:
@@ -200,8 +212,11 @@ class _Search:
             end_s = max(end_s, streets.done_s(load * (ours > 0), self.lost_s).max(initial=0.0))
         effort_s = ours @ streets.arcs["cost_s"] + count * self.first_context.zone_price
         roads, driven = slice(streets.road_arcs), (*ways[1:], self.homes.vehicles)
+        earlier = self.directed
         self.directed = directed_by(streets.junctions, driven, load[roads], self._window_s(roads))
-        end_s = max(end_s, self.horizon_s + self._overrun_s().max(initial=-np.inf))
+        officers_s = self.horizon_s + self._overrun_s()
+        self._shun_new_turns(earlier, self.directed.officer[officers_s > end_s + _JAM * ideal_s])
+        end_s = max(end_s, officers_s.max(initial=0.0))
         time_s = end_s + options.drive_weight * effort_s / self.vehicles
         stranded = (load - streets.arcs["budget"]).max(initial=0.0) // (1 + _FEW * self.vehicles)
         score = (max(count - (self.most_zones or 1), 0), stranded, time_s)
@@ -209,6 +224,14 @@ class _Search:
         if score < self.best_score:
             self.best, self.best_score, self.best_s = self.forest.copy(), score, end_s
         return bool(gains)
+
+    def _shun_new_turns(self, earlier: Directed, jammed: Ints) -> None:
+        """One more turn can cost an officer a whole phase. It must go, and not the main streams."""
+        turns, into = self.directed.turns, self.streets.junctions.into
+        turns = turns[np.isin(into[turns[:, 0]], jammed) & (len(earlier.turns) > 0)]
+        before, self.shunned = turns[~among_turns(turns, earlier.turns)].T
+        self.arcs["shunned_deg"][self.shunned] = self.arcs["arrives_deg"][before]
+        self.directed = self.directed.but_at(into[before], earlier)
 
     def _stiffen(self) -> None:
         """Make the roads that set the time dearer, and zones too while there are too many."""
@@ -218,6 +241,7 @@ class _Search:
         self.hot = load > streets.arcs["budget"]
         self.hot[streets.metered] |= done_s > late_s
         self.hot[self.directed.arc[self.horizon_s + self._overrun_s() > late_s]] = True
+        self.hot[self.shunned] = True
         stiffer, softer = (
             self.weight * (1 + options.stiffening),
             self.weight ** (1 - options.relaxing),

@@ -170,7 +170,7 @@ def planned_streets(
         arcs["opposed_s"] = by_arc(np.where(idle, np.inf, 0), 0)
     arcs["head"] = by_arc(graph.head, graph.node_count)
     arcs["opposite"] = np.append(np.arange(roads) ^ 1, np.arange(roads, count))
-    arcs["fork"], arcs["turn_s"] = -1, options.turn_s
+    arcs["fork"], arcs["turn_s"], arcs["shunned_deg"] = -1, options.turn_s, np.nan
     arcs["transit_s"] = by_arc(graph.transit_s, 0)
     minor = by_arc(np.repeat(site.minor_roads, 2), False)
     arcs["cost_s"] = arcs["transit_s"] * np.where(minor, options.minor_road_factor, 1)

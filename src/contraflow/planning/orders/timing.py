@@ -20,9 +20,9 @@ _MOST_PACKETS = 200_000
 _HORIZONS = np.append(np.arange(0.9, 1.135, 0.01), [1.2, 1.3])
 _FAR_OFF = 1.1  # of the horizons
 _CORRECTIONS = 7
-_REPLAYED = 250_000  # packets, in all corrections together
+_REPLAYED = 450_000  # packets, in all corrections together
 _STRIDE = 0.01  # of the ideal's time: what each correction aims to gain
-_IN_A_ROW = 1.7  # the last vehicle waits about this many times the longest wait at one road
+_IN_A_ROW = 1.5  # the last vehicle waits about this many times the longest wait at one road
 _CURVE_POINTS = 1000
 _SHORTENINGS = 2  # of a late zone's window, before any of its vehicles are given up
 _GOLDEN = (5**0.5 - 1) / 2
@@ -138,8 +138,11 @@ def _best_windows(zoning: Zoning, schedule: Schedule) -> Trial:
     # The replay shows who is safe last. Those zones finish leaving sooner, and the others later.
     due, latest_s = share[zoning.first_row], 60.0 * last_minute(np.inf)
     tried = {until_s.tobytes()}
-    for _ in range(int(np.clip(_REPLAYED / _packets(zoning), 1, _CORRECTIONS))):
-        aim_s = best.orders.clearance_s - _STRIDE * schedule.ideal_s
+    for done in range(int(np.clip(_REPLAYED / _packets(zoning), 1, _CORRECTIONS))):
+        # At first a few zones, which meet many queues in a row, are far behind the rest.
+        stride_s, rest_s = _STRIDE * schedule.ideal_s, np.quantile(trial.orders.clear_s, 0.9)
+        gain_s = np.clip(best.orders.clearance_s - rest_s, stride_s, max(3 - done, 1) * stride_s)
+        aim_s = best.orders.clearance_s - gain_s
         spare_min = (aim_s - trial.orders.clear_s) // 60
         # A window that was chosen to end early makes room for another, or serves a priority.
         may_grow = (spare_min <= 2) & (due == 1)

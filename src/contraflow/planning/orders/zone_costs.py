@@ -40,6 +40,7 @@ class Context(NamedTuple):
     zone_price: float
     spread_price: float
     """For each vehicle and square metre from the middle of its zone."""
+    has_closures: bool
     most_zones: int
     longest_walk: int
     most_visits: int
@@ -78,13 +79,6 @@ def way_time_s(arcs: Records, way: Ints, first: int, stop: int) -> float:
 
 
 @kernel
-def gathering(
-    sums: Floats, arcs: Records, index: int, way: Ints, count: int, route: int
-) -> tuple[float, float]:
-    """The drive to its zone's route of all who pass a stop, and the time of that route.
-
-    The stop's ``way`` has so many arcs, of which the last ``route`` are the zone's.
-    """
-    to_root_s = way_time_s(arcs, way, 0, count - route)
-    drive_s = sums[index, DRIVE] + sums[index, VEHICLES] * to_root_s
-    return drive_s, way_time_s(arcs, way, count - route, count)
+def gathering_s(sums: Floats, arcs: Records, index: int, way: Ints, count: int) -> float:
+    """The drive of all who pass a stop, to the end of the first arcs of its way."""
+    return sums[index, DRIVE] + sums[index, VEHICLES] * way_time_s(arcs, way, 0, count)
