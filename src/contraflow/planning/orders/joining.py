@@ -153,7 +153,8 @@ def join_neighbours(forest: Forest, arcs: Arcs, context: Context, chosen: Ints) 
         saved = way_price(arcs, old, old_count, 1.0, 0.0) - way_price(arcs, new, count, 1.0, 0.0)
         saved += route_price[old_zone] - route_price[zone]
         saved += way_price(arcs, routes[zone, 1:], skipped, 1.0, 0.0)
-        if change > vehicles * (saved + arcs[0].turn_s) and not context.has_closures:
+        # That price misses lateness, and the roads that are shut only by these very vehicles.
+        if change > vehicles * (saved + arcs[0].turn_s) > -np.inf and not context.has_closures:
             continue
         old_count = with_route(routes, old_zone, 0, old, old_count)
         count = with_route(routes, zone, skipped, new, count)
