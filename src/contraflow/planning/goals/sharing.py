@@ -7,7 +7,7 @@ lanes. The linear programme may mix a road's splits; `settle` then rounds to one
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import linprog
+import scipy
 from scipy.sparse import coo_array
 
 from contraflow.planning.model.network import Bools, Floats, Ints, Network
@@ -216,7 +216,7 @@ class Programme:
         bounds = np.tile([0.0, np.inf], (time + 1, 1))
         bounds[time, 0] = floor_s / horizon_s
         # Amounts of a thousand keep the smallest origin well above the solver's tolerances.
-        result = linprog(
+        result = scipy.optimize.linprog(
             cost * 1e3,
             A_ub=limits,
             b_ub=np.r_[np.zeros(arcs + len(roads)), np.minimum(graph.room / total, 2)] * 1e3,

@@ -53,6 +53,8 @@ def split_junctions(
         for before, after in turns[~np.isin(head[turns[:, 0]], rules.barriers)].tolist():
             if after != before ^ 1:
                 rules_at[int(head[before])][before][after] = avoided
+    for before in np.flatnonzero(np.isin(head, np.setdiff1d(rules.watched, rules.barriers))):
+        rules_at[int(head[before])][int(before)][int(before) ^ 1] = False
     leaving = defaultdict(list)
     for arc in np.flatnonzero(np.isin(tail, list(rules_at))).tolist():
         leaving[int(tail[arc])].append(arc)

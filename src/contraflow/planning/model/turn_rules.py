@@ -31,6 +31,8 @@ class TurnRules:
     """Nodes that nobody passes or sets out from. A route may end at one."""
     no_entry: _Ints = field(default_factory=_none)
     """Arcs that evacuees do not drive, such as those into private streets."""
+    watched: tuple[int, ...] = ()
+    """Nodes that are split so that not even a bound's flow turns back there. It is no new rule."""
 
     @property
     def turns(self) -> _Ints:

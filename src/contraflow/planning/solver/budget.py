@@ -1,6 +1,7 @@
 """Plans within a budget, a cap on corridors or a cap on control points."""
 
 from dataclasses import replace
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from contraflow.planning.model.network import Floats, Ints, Network
 from contraflow.planning.model.solution import Solution
 from contraflow.planning.solver.bound import Bound, Prover
-from contraflow.planning.solver.budget_bound import budget_bound
+from contraflow.planning.solver.budget_bound import budget_bound, without_dodges
 from contraflow.planning.solver.coarse import Choice, CoarseModel
 from contraflow.planning.solver.corridors import with_corridors
 from contraflow.planning.solver.frontier import Frontier
@@ -32,6 +33,7 @@ from contraflow.planning.solver.static import volume
 
 _LONGEST = 4  # times the slower of the plans with every lane and with none
 _DUST = 1e-3  # vehicles
+_TIME = attrgetter("time_s")
 
 
 class _Trial(NamedTuple):
@@ -57,6 +59,12 @@ class _Trial(NamedTuple):
 
     def beats(self, other: "_Trial") -> bool:
         return (self.left, self.draft.time_s) < (other.left, other.draft.time_s)
+
+    def ends_s(self, fineness: float) -> float:
+        """About when its replay would end, on steps so many times finer."""
+        options, step_s = self.draft.expansion.options, self.draft.expansion.step_s
+        late_s = options.rounding_steps * step_s / fineness
+        return self.draft.time_s * (1 + options.tolerance) + late_s
 
     def shares_filled(self) -> Floats:
         """By arc: the share of its window that is of use, if it holds the draft back, or else 1."""
@@ -87,6 +95,7 @@ class Budgeter:
         if self._lanes.count <= options.few_parts and graph.arc_count <= options.few_arcs:
             self._frontier = self._walk(without_limits(network), self._lanes, options.first_half())
         self._options = options
+        self._proven: tuple[float, Bound] | None = None  # for plans that leave up to so many
         # The graph lets a flow dodge bans, for the bound's sake. Lanes must not be bought for that.
         loads = [run.draft.load for run in (unlimited, baseline) if run.draft]
         self._lawful = lawful(graph, np.sum(loads, axis=0) if loads else None)
@@ -130,20 +139,37 @@ class Budgeter:
         bound = self.unlimited.prover.bound_for(plan)
         if budget is None or not plan.clearance_s:
             return bound
-        graph, time_s = replace(self.graph, budget=budget), plan.clearance_s
-        others = [budget_bound(graph, left=left, proven_s=max(bound.time_s, 1), reached_s=time_s)]
+        if self._proven and self._proven[0] >= left:
+            return max(bound, self._proven[1], key=_TIME)
+        lanes = reversed_lanes(self.network, plan).ravel()
+        bound = self._by_cuts(budget, left, plan.clearance_s, bound)
+        if self._frontier:
+            return max(bound, self._frontier.bound(budget, plan) or bound, key=_TIME)
+        return self._by_programme(budget, Choice(lanes, left + _DUST, plan.clearance_s), bound)
+
+    def _by_cuts(self, budget: float, left: float, time_s: float, known: Bound) -> Bound:
+        """The latest of the bounds that buy lanes in fractions. Some plan ends at `time_s`."""
+        graph = replace(self.graph, budget=budget)
+        priced = budget_bound(graph, left=left, proven_s=max(known.time_s, 1), reached_s=time_s)
         prover = Prover(graph)
         for run in (self.baseline, self.unlimited):
             prover.learn_from(run.prover, guess_s=time_s, left=left)
-        others.append(prover.best(left))
-        if self._frontier:
-            others.append(self._frontier.bound(budget, plan))
-        bound = max([bound, *filter(None, others)], key=lambda bound: bound.time_s)
-        if self._frontier:
-            return bound
-        lanes = graph.by_arc(reversed_lanes(self.network, plan))
-        choice, limits = Choice(lanes, left + _DUST, time_s), np.array([budget, np.inf, np.inf])
-        return self._coarse.bound(self._lanes, limits, choice, bound.time_s, self._options) or bound
+        return max(known, priced or known, prover.best(left), key=_TIME)
+
+    def _by_programme(self, budget: float, plan: Choice, known: Bound) -> Bound:
+        """A later bound, if whole lanes or the ban on turning back give one."""
+        graph, left = replace(self.graph, budget=budget), plan.left
+        coarse, purchase, low_s = self._coarse, self._lanes, known.time_s
+        if graph.has_bans and (
+            stricter := without_dodges(self.network, graph, left=left, time_s=low_s)
+        ):
+            later = budget_bound(stricter, left=left, proven_s=low_s, reached_s=plan.time_s)
+            if later:
+                graph, known, purchase = stricter, later, Purchase.of_lanes(stricter)
+                coarse = CoarseModel(graph, quick_s=coarse.quick_s, longest_s=coarse.longest_s)
+        plan = replace(plan, lanes=graph.by_arc(plan.lanes[: self.network.lanes.size]))
+        limits = np.array([budget, np.inf, np.inf])
+        return coarse.bound(purchase, limits, plan, known.time_s, self._options) or known
 
     def _walk(self, network: Network, purchase: Purchase, options: SolverOptions) -> Frontier:
         fewest = self.graph.left_by(self.free)
@@ -180,19 +206,33 @@ class Budgeter:
         """
         options.say("Scheduling departures on the chosen lanes")
         lanes, trust, options = choice.lanes, np.ones(len(choice.lanes)), options.quiet()
-        if not (last := _Trial.on(network, lanes, options)):
+        # The choice of lanes has used up some of the gap, so the choice of roads must lose less.
+        keen = replace(options, poor_gap=options.poor_gap / 2)
+        if not (last := _Trial.on(network, lanes, keen)):
             return self.baseline.solution
-        best = last
-        for _ in range(0 if options.spares(self.graph.arc_count) else options.budget_drafts - 1):
-            near_enough = best.draft.time_s <= choice.time_s * (1 + 2 * options.target_gap)
+        best, large = last, options.spares(self.graph.arc_count)
+        near_s, aim_s = choice.time_s * (1 + 2 * options.target_gap), np.inf
+        if large and budget == self.network.budget and options.has_time(Stage.SEARCH):
+            aim_s = self._prove(budget, lanes, best.draft).time_s * (1 + options.budget_gap)
+        for _ in range(1 if large else options.budget_drafts - 1):
+            near_enough = best.draft.time_s <= near_s or (large and best.ends_s(2) <= aim_s)
             if near_enough or not (last and last.draft.cuts and options.has_time(Stage.SEARCH)):
                 break
             trust = np.minimum(trust, last.shares_filled())
             shopper, before = Shopper(self._lawful, left=choice.left, trust=trust), lanes
             lanes = shopper.soonest(budget, lanes, choice.time_s, best.draft.time_s, options)
-            last = _Trial.on(network, lanes, options) if (lanes != before).any() else None
+            last = _Trial.on(network, lanes, keen) if (lanes != before).any() else None
             best = last if last and last.beats(best) else best
-        return complete(*best, options).solution
+        return complete(*best, options, hard_pressed=best.ends_s(1) > aim_s).solution
+
+    def _prove(self, budget: float, lanes: Ints, draft: Draft) -> Bound:
+        """The bound, ahead of the plan, so that the plan can be given the work that it needs."""
+        left = self.graph.supply.sum() - draft.expansion.links.supply.sum() + draft.expansion.left
+        left = max(left, 0) + _DUST
+        bound = self._by_cuts(budget, left, draft.time_s, self.unlimited.prover.best(left - _DUST))
+        bound = self._by_programme(budget, Choice(lanes, left, draft.time_s), bound)
+        self._proven = left, bound
+        return bound
 
     def _within_caps(self, network: Network, plan: Solution, options: SolverOptions) -> Solution:
         """The best found with some of a plan's corridors, each whole."""

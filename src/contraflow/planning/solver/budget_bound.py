@@ -7,9 +7,11 @@ less than the vehicles need, no plan ends in time. That is true of any heights: 
 only proposes good ones, and `_too_soon` alone makes the claim.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from contraflow.planning.model.network import Bools, Floats
+from contraflow.planning.model.network import Bools, Floats, Network
 from contraflow.planning.solver.bound import Bound, bought
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.limits import on_approaches
@@ -21,6 +23,7 @@ _DUST = 1e-6  # vehicles
 _PRECISION = 1e-3
 _PROPOSALS = 8
 _OTHER_PRICES = 5
+_WATCHED_S = 90.0  # of driving from a dodge: further than most ways round a block
 
 
 def budget_bound(graph: Graph, *, left: float, proven_s: float, reached_s: float) -> Bound | None:
@@ -45,6 +48,26 @@ def budget_bound(graph: Graph, *, left: float, proven_s: float, reached_s: float
         in_cut = (_drops(graph, height) > 0) & (graph.capacity > 0)
         bound = bound_across(graph, proven_s, graph.windows_s(proven_s) * in_cut)
     return bound
+
+
+def without_dodges(network: Network, graph: Graph, *, left: float, time_s: float) -> Graph | None:
+    """The graph, split so that nobody turns back near where the cheapest flow dodges a ban that way.
+
+    It still holds every lawful route, and its roads keep their numbers. None if there is no dodge.
+    """
+    flow = PricedFlow(graph, np.flatnonzero(graph.gain), left=left)
+    own, gain = _vehicles(graph, time_s)
+    flow.set_room(own, gain[graph.gain > 0])
+    if (vehicles := flow.solve(_prices(graph, gain))) is None:
+        return None
+    dodges = graph.beside_ban & (np.minimum(vehicles, vehicles[graph.opposite]) > 0)
+    near = graph.times_from_nodes(graph.tail[dodges], graph.capacity > 0) <= _WATCHED_S
+    # Split, a junction with a limit would give the whole of it to each way in.
+    nodes = np.setdiff1d(graph.junction[near], np.r_[network.limits.node, -1])
+    if not len(nodes):
+        return None
+    stricter = Graph.of(replace(network, rules=replace(network.rules, watched=tuple(nodes))))
+    return replace(stricter, budget=graph.budget)
 
 
 def bound_across(graph: Graph, time_s: float, window_s: Floats) -> Bound:

@@ -91,7 +91,7 @@ class CoarseModel:
         )
         time_s, proven_s = np.inf, 0.0
         for _ in range(options.purchase_rounds):
-            if low_s >= min(high_s / (1 + options.target_gap), enough_s):
+            if low_s >= min(high_s / (1 + options.target_gap / 2), enough_s):
                 break
             if not options.has_time(Stage.ALL):
                 break

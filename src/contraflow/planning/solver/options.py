@@ -116,8 +116,10 @@ class SolverOptions:
     """The most nodes of branch and bound in each, which is the same on every machine."""
     proof_work: int = 100_000
     """A bound's programme: its nodes times its rows. A proof that needs more seldom comes."""
-    proof_rows: int = 4000
+    proof_rows: int = 12_000
     """Of all those programmes together, and four times as many for a named gap."""
+    budget_gap: float = 0.055
+    """Above this, a city chooses its lanes a second time, and is scheduled on finer steps."""
     budget_drafts: int = 4
     """On a town: choices of lanes, each made with what the flow over time on the last has shown."""
 

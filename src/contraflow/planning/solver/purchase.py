@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from contraflow.planning.model.network import Bools, Floats, Ints, Network
 from contraflow.planning.model.routes import join_pairs
@@ -150,13 +150,13 @@ class Purchase:
             settings |= _NO_HEURISTICS | {"node_limit": options.proof_work // len(least)}
         # SciPy warns of the settings that it hands on, and of those that an older HiGHS lacks.
         with warnings.catch_warnings(action="ignore"):
-            result = milp(
+            result = scipy.optimize.milp(
                 cost,
-                constraints=LinearConstraint(
+                constraints=scipy.optimize.LinearConstraint(
                     sparse.block_array([[rows[:, used], flows], [own, None]]), least
                 ),
                 integrality=np.r_[is_part, np.zeros(flows.shape[1])],
-                bounds=Bounds(
+                bounds=scipy.optimize.Bounds(
                     0, np.r_[np.ones(len(used)), 0 if needs.most_flow is None else needs.most_flow]
                 ),
                 options=settings,

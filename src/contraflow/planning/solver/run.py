@@ -8,6 +8,7 @@ import numpy as np
 from contraflow.planning.model.network import Network
 from contraflow.planning.model.solution import Corridor, Solution
 from contraflow.planning.solver.bound import Prover
+from contraflow.planning.solver.expansion import Expansion
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.horizon import quickest_flow, reschedule
 from contraflow.planning.solver.lanes import thin
@@ -36,10 +37,26 @@ def optimise(network: Network, graph: Graph, options: SolverOptions) -> Run:
     return complete(network, prover, search(graph, prover, options, stop_short=True), options)
 
 
-def complete(network: Network, prover: Prover, draft: Draft, options: SolverOptions) -> Run:
-    """`optimise`, from the draft that its search found."""
+def complete(
+    network: Network,
+    prover: Prover,
+    draft: Draft,
+    options: SolverOptions,
+    *,
+    hard_pressed: bool = False,
+) -> Run:
+    """`optimise`, from the draft that its search found.
+
+    If `hard_pressed`, it spares itself a first schedule, and takes finer steps at once.
+    """
     graph, started = prover.graph, time.monotonic()
-    draft, corridors = _with_few_lanes(draft, prover, options)
+    corridors: tuple[Corridor, ...] = ()
+    if hard_pressed and options.time_limit_s is None:
+        thin(coarse := draft.expansion)
+        steps = options.steps(coarse.skeleton.size, 2 * coarse.horizon, stretch=2)
+        draft = replace(draft, expansion=_refined(coarse, prover, steps, 0.0))
+    else:
+        draft, corridors = _with_few_lanes(draft, prover, options)
     expansion, skeleton = draft.expansion, draft.expansion.skeleton
     started = max(started, time.monotonic() - draft.took_s)
     best = schedule(network, expansion)
@@ -57,16 +74,22 @@ def complete(network: Network, prover: Prover, draft: Draft, options: SolverOpti
             return Run(replace(best, corridors=corridors), prover, draft)
         options.say(f"Within {gap:.1%} of the bound; taking finer steps")
         started = time.monotonic()
-        expansion, _ = quickest_flow(
-            skeleton,
-            options,
-            guess_s=max(expansion.time_s * (1 - 1 / steps), bound_s),
-            steps=finer,
-            weight=prover.rounding_weight(skeleton.by_arc(expansion.carried())),
-            lanes=expansion.lanes,
-            stages=options.stages - 1,
-        )
+        expansion = _refined(expansion, prover, finer, bound_s)
         steps, best = finer, min(best, schedule(network, expansion), key=merit)
+
+
+def _refined(flow: Expansion, prover: Prover, steps: int, bound_s: float) -> Expansion:
+    """The flow found again on so many steps, with its roads and lanes."""
+    skeleton, options = flow.skeleton, flow.options
+    return quickest_flow(
+        skeleton,
+        options,
+        guess_s=max(flow.time_s - flow.step_s, bound_s, flow.step_s),
+        steps=steps,
+        weight=prover.rounding_weight(skeleton.by_arc(flow.carried())),
+        lanes=flow.lanes,
+        stages=options.stages - 1,
+    )[0]
 
 
 def _with_few_lanes(
