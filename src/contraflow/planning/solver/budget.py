@@ -60,11 +60,11 @@ class _Trial(NamedTuple):
     def beats(self, other: "_Trial") -> bool:
         return (self.left, self.draft.time_s) < (other.left, other.draft.time_s)
 
-    def ends_s(self, fineness: float) -> float:
-        """About when its replay would end, on steps so many times finer."""
+    @property
+    def ends_s(self) -> float:
+        """About when its replay would end."""
         options, step_s = self.draft.expansion.options, self.draft.expansion.step_s
-        late_s = options.rounding_steps * step_s / fineness
-        return self.draft.time_s * (1 + options.tolerance) + late_s
+        return self.draft.time_s * (1 + options.tolerance) + options.margin_steps * step_s
 
     def shares_filled(self) -> Floats:
         """By arc: the share of its window that is of use, if it holds the draft back, or else 1."""
@@ -210,12 +210,15 @@ class Budgeter:
         keen = replace(options, poor_gap=options.poor_gap / 2)
         if not (last := _Trial.on(network, lanes, keen)):
             return self.baseline.solution
-        best, large = last, options.spares(self.graph.arc_count)
-        near_s, aim_s = choice.time_s * (1 + 2 * options.target_gap), np.inf
-        if large and budget == self.network.budget and options.has_time(Stage.SEARCH):
-            aim_s = self._prove(budget, lanes, best.draft).time_s * (1 + options.budget_gap)
-        for _ in range(1 if large else options.budget_drafts - 1):
-            near_enough = best.draft.time_s <= near_s or (large and best.ends_s(2) <= aim_s)
+        if options.spares(self.graph.arc_count):
+            pressed = budget == self.network.budget and options.time_limit_s is None
+            if pressed:
+                bound = self._prove(budget, lanes, last.draft)
+                pressed = last.ends_s > bound.time_s * (1 + options.budget_gap)
+            return complete(*last, options, hard_pressed=pressed).solution
+        best = last
+        for _ in range(options.budget_drafts - 1):
+            near_enough = best.draft.time_s <= choice.time_s * (1 + 2 * options.target_gap)
             if near_enough or not (last and last.draft.cuts and options.has_time(Stage.SEARCH)):
                 break
             trust = np.minimum(trust, last.shares_filled())
@@ -223,7 +226,7 @@ class Budgeter:
             lanes = shopper.soonest(budget, lanes, choice.time_s, best.draft.time_s, options)
             last = _Trial.on(network, lanes, keen) if (lanes != before).any() else None
             best = last if last and last.beats(best) else best
-        return complete(*best, options, hard_pressed=best.ends_s(1) > aim_s).solution
+        return complete(*best, options).solution
 
     def _prove(self, budget: float, lanes: Ints, draft: Draft) -> Bound:
         """The bound, ahead of the plan, so that the plan can be given the work that it needs."""

@@ -119,7 +119,7 @@ class SolverOptions:
     proof_rows: int = 12_000
     """Of all those programmes together, and four times as many for a named gap."""
     budget_gap: float = 0.055
-    """Above this, a city chooses its lanes a second time, and is scheduled on finer steps."""
+    """Above this, a city's plan within a budget spends no tolerance, and takes finer steps."""
     budget_drafts: int = 4
     """On a town: choices of lanes, each made with what the flow over time on the last has shown."""
 

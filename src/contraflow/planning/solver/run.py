@@ -11,7 +11,7 @@ from contraflow.planning.solver.bound import Prover
 from contraflow.planning.solver.expansion import Expansion
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.horizon import quickest_flow, reschedule
-from contraflow.planning.solver.lanes import thin
+from contraflow.planning.solver.lanes import minimise_lanes, thin
 from contraflow.planning.solver.lanes_first import on_fine_steps
 from contraflow.planning.solver.measure import merit, nobody_moves
 from contraflow.planning.solver.options import SolverOptions, Stage
@@ -47,12 +47,12 @@ def complete(
 ) -> Run:
     """`optimise`, from the draft that its search found.
 
-    If `hard_pressed`, it spares itself a first schedule, and takes finer steps at once.
+    If `hard_pressed`, it gives up no time for fewer lanes, and takes finer steps at once.
     """
     graph, started = prover.graph, time.monotonic()
     corridors: tuple[Corridor, ...] = ()
     if hard_pressed and options.time_limit_s is None:
-        thin(coarse := draft.expansion)
+        minimise_lanes(coarse := draft.expansion, work=options.trial_work, clearing=True)
         steps = options.steps(coarse.skeleton.size, 2 * coarse.horizon, stretch=2)
         draft = replace(draft, expansion=_refined(coarse, prover, steps, 0.0))
     else:

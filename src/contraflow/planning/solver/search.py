@@ -50,8 +50,11 @@ def search(
     """
     draft = _widened(graph, prover, options, stop_short)
     if graph.has_bans and (draft.expansion.skeleton.streets.supply < graph.supply).any():
-        careful = _widened(with_ways_out_kept(graph), prover, options, stop_short)
-        return careful if careful.beats(draft) else draft
+        kept = with_ways_out_kept(graph)
+        # A road that closes strands people too, and other directions would not mend that.
+        if not graph.has_closures or draft.load[kept.avoided].any():
+            careful = _widened(kept, prover, options, stop_short)
+            return careful if careful.beats(draft) else draft
     return draft
 
 
