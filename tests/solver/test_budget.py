@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from networks import assert_sound, grid_network, most_safe, network_of, random_network
 
-from contraflow.planning.solver import budget_curve, solve
+from contraflow.planning.model.turn_rules import TurnRules
+from contraflow.planning.solver import bound, budget_curve, solve
 from contraflow.planning.solver.budget_bound import budget_bound
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.options import SolverOptions
@@ -50,8 +51,8 @@ def test_separate_bottlenecks_draw_on_one_budget_in_the_bound():
     roads = [(1, 0, 100, 1, 1, 1800), (2, 0, 100, 1, 1, 1800)]
     network = network_of(roads, {1: 1500, 2: 1500}, [0], lane_factor=1.0)
     graph = replace(Graph.of(network), budget=1.0)
-    bound = budget_bound(graph, left=0, proven_s=1000, reached_s=3100)
-    assert bound.time_s == pytest.approx(100 + 1500 / 0.75, rel=2e-3)
+    proven = budget_bound(graph, left=0, proven_s=1000, reached_s=3100)
+    assert proven.time_s == pytest.approx(100 + 1500 / 0.75, rel=2e-3)
     assert planned(replace(network, budget=1.0), **AS_A_CITY).bound_s > 3100 / 1.03
 
 
@@ -127,3 +128,40 @@ def test_a_citys_method_keeps_to_bans_and_junction_limits_and_its_bound_holds(se
     network = replace(random_network(seed, "budget", "junctions", "bans"), split_carriageways=False)
     plan = planned(network, **AS_A_CITY)
     assert most_safe(network, plan.bound_s * 0.9999) < plan.traffic.vehicles.sum() - 1e-7
+
+
+def test_a_budgets_bound_does_not_turn_back_to_dodge_a_ban():
+    """The turn onto the wide road is banned, and a spur of two roads offers no way round."""
+    wide, narrow = (10, 2, 2, 1500), (10, 1, 1, 600)
+    roads = [(0, 1, *wide), (1, 2, *wide), (1, 3, *wide), (3, 5, *wide), (1, 4, *narrow)]
+    rules = TurnRules(banned=np.array([[0, 2]]))
+    network = network_of(roads, {0: 3000}, [2, 4], rules=rules, budget=0.05)
+    plan = planned(network, **AS_A_CITY)
+    assert plan.clearance_s == pytest.approx(5 * 3600, rel=0.01)
+    assert plan.bound_s > plan.clearance_s / 1.02
+
+
+def test_a_graph_that_forbids_turning_back_keeps_every_lawful_plan():
+    for seed in range(8):
+        network = random_network(seed, "bans", "junctions", "shelters")
+        nodes = tuple(np.setdiff1d(np.arange(network.node_count), network.limits.node[::2]))
+        graph = Graph.of(replace(network, rules=replace(network.rules, watched=nodes)))
+        moment_s, _ = bound.least_cut(graph, graph.supply > 0, graph.room < 0, 300.0)
+        assert most_safe(network, 300.0) <= bound.most_safe(graph, moment_s, 300.0) + 1e-6
+
+
+def test_a_city_that_is_far_from_its_bound_takes_finer_steps():
+    roads = [(1, 0, 100, 1, 1, 1800), (1, 0, 130, 1, 1, 1700)]
+    network = network_of(roads, {1: 1500}, [0], budget=1.0)
+    city = AS_A_CITY | {"many_arcs": 0, "cheap_edges": 0, "usual_edges": 0}
+    pressed, easy = (planned(network, **city, budget_gap=gap) for gap in (0.0, 9.0))
+    assert pressed.bound_s == easy.bound_s
+    assert pressed.bound_s <= pressed.clearance_s < easy.clearance_s
+
+
+def test_under_a_hazard_a_corridor_has_a_worth_or_is_given_back():
+    network = grid_network(14, vehicles=2500)
+    closes_s = np.random.default_rng(0).uniform(300, 900, len(network.ends))
+    plan = planned(replace(network, closes_s=closes_s), cheap_edges=0, default_gap=0.025)
+    assert plan.left.any()
+    assert min(corridor.worth_s for corridor in plan.corridors) > 0

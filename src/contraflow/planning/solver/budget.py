@@ -139,7 +139,7 @@ class Budgeter:
         bound = self.unlimited.prover.bound_for(plan)
         if budget is None or not plan.clearance_s:
             return bound
-        if self._proven and self._proven[0] >= left:
+        if self._proven and left <= self._proven[0] < left + 1:
             return max(bound, self._proven[1], key=_TIME)
         lanes = reversed_lanes(self.network, plan).ravel()
         bound = self._by_cuts(budget, left, plan.clearance_s, bound)

@@ -51,7 +51,7 @@ def budget_bound(graph: Graph, *, left: float, proven_s: float, reached_s: float
 
 
 def without_dodges(network: Network, graph: Graph, *, left: float, time_s: float) -> Graph | None:
-    """The graph, split so that nobody turns back near where the cheapest flow dodges a ban that way.
+    """The graph, split so that nobody turns back near where the cheapest flow dodges a ban.
 
     It still holds every lawful route, and its roads keep their numbers. None if there is no dodge.
     """

@@ -8,6 +8,7 @@ import numpy as np
 from contraflow.planning.model.network import Network
 from contraflow.planning.model.solution import Corridor, Solution
 from contraflow.planning.solver.bound import Prover
+from contraflow.planning.solver.closing import on_every_road, tried_over_time
 from contraflow.planning.solver.expansion import Expansion
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.horizon import quickest_flow, reschedule
@@ -102,8 +103,11 @@ def _with_few_lanes(
         load = draft.proposer.with_the_signs(draft.load, draft.time_s)
         fine_draft = drafted(draft.proposer, load, prover, draft.time_s * 0.98, steps)
         draft = fine_draft if fine_draft.left <= draft.left else draft
+    closing = prover.graph.has_closures
+    draft = on_every_road(draft) if closing else draft
     thin(draft.expansion)
+    corridors = tried_over_time(draft.expansion) if closing else ()
     options.say("Scheduling departures")
     if options.remaining_s(Stage.RESCHEDULE) > 2 * draft.took_s:
         reschedule(draft.expansion)
-    return draft, ()
+    return draft, corridors
