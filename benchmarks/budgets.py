@@ -9,6 +9,7 @@ import argparse
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,34 +24,33 @@ RULES = [(), ("shelters", "ready", "responders", "setup"), ("hazards",)]
 NEAR = 1.02
 
 
-def excess(network):
+def excess(network, parking=True):
     """How far the plan ends after the best that moves as many, and the share more to be saved.
 
     The first is 0 if it is within 2%.
     """
-    plan = solve(network).plan
+    plan, best = solve(network).plan, partial(most_safe, network, parking=parking)
     moved, low_s, high_s = plan.traffic.vehicles.sum(), plan.bound_s, plan.clearance_s / NEAR
-    if not moved or most_safe(network, high_s) < moved - 1e-6:
+    if not moved or best(high_s) < moved - 1e-6:
         low_s = high_s = plan.clearance_s
     while high_s > low_s * 1.002:
         time_s = (low_s + high_s) / 2
-        if most_safe(network, time_s) >= moved - 1e-6:
+        if best(time_s) >= moved - 1e-6:
             high_s = time_s
         else:
             low_s = time_s
-    lost = (
-        (most_safe(network, 1500) - moved) / network.origin_vehicles.sum() if plan.left.any() else 0
-    )
+    lost = (best(1500) - moved) / network.origin_vehicles.sum() if plan.left.any() else 0
     return plan.clearance_s / high_s - 1 if moved else 0.0, max(lost, 0.0)
 
 
 def small_networks(count):
     table("Rules", "Networks", "Within 2%", "Worst", "Its seed", "Most left needlessly")
-    for rules in RULES:
+    for rules, parking in [*((rules, True) for rules in RULES), (RULES[-1], False)]:
         networks = (random_network(seed, "budget", *rules) for seed in range(count))
-        late, lost = np.array([excess(network) for network in networks]).T
+        late, lost = np.array([excess(network, parking) for network in networks]).T
         worst = (f"{late.max():.1%}", late.argmax()) if late.any() else ("", "")
-        row(", ".join(rules) or "none", count, (late == 0).sum(), *worst, f"{lost.max():.1%}")
+        name = (", ".join(rules) or "none") + ("" if parking else ", with no parking")
+        row(name, count, (late == 0).sum(), *worst, f"{lost.max():.1%}")
 
 
 def cities(paths, budgets):

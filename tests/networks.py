@@ -121,12 +121,12 @@ def grid_network(side, *, vehicles, seed=0):
     return network_of(roads, dict(zip(homes, counts, strict=True)), exits)
 
 
-def most_safe(network, horizon_s, *, reversal=True):
+def most_safe(network, horizon_s, *, reversal=True, parking=True):
     """The most vehicles that any plan brings to safety in time: a time-expanded MILP.
 
     Vehicles may wait anywhere, and take avoided turns. The horizon need not be whole: each step
     is then cut in two uneven parts, the same in every step, and transit times still lead from part
-    to like part.
+    to like part. With no `parking` they wait only at home, as in a plan.
     """
     whole, rest_s = divmod(horizon_s, STEP_S)
     widths = [rest_s, STEP_S - rest_s] * int(whole) + [rest_s]
@@ -142,7 +142,8 @@ def most_safe(network, horizon_s, *, reversal=True):
     # Under turn rules each arc has its own two ends, and a junction only homes and safety.
     rules, arcs = network.rules, range(network.lanes.size)
     starts_at, stops_at, homes, moves = network.tail, network.head, network.origin_node, []
-    if len(rules.banned) or len(rules.barriers) or len(rules.no_entry) or len(network.limits.node):
+    ruled = map(len, (rules.banned, rules.barriers, rules.no_entry, network.limits.node))
+    if any(ruled) or not parking:
         starts_at, stops_at = [("on", arc) for arc in arcs], [("off", arc) for arc in arcs]
         homes = [("home", node) for node in network.origin_node]
         may = [
@@ -187,7 +188,8 @@ def most_safe(network, horizon_s, *, reversal=True):
                 rows.append(({flow: 1, **turned}, own * lanes[side]))
     rows += _junction_rows(network, columns, variable, widths, starts)
     for node, t in balance:
-        if t + 1 < len(widths):
+        on_the_way = isinstance(node, tuple) and node[0] != "home"
+        if t + 1 < len(widths) and (parking or not on_the_way):
             wait = variable(("wait", node, t))
             balance[node, t][wait], balance[node, t + 1][wait] = 1, -1
     last = len(widths) - 1

@@ -165,3 +165,10 @@ def test_under_a_hazard_a_corridor_has_a_worth_or_is_given_back():
     plan = planned(replace(network, closes_s=closes_s), cheap_edges=0, default_gap=0.025)
     assert plan.left.any()
     assert min(corridor.worth_s for corridor in plan.corridors) > 0
+
+
+def test_part_of_a_vehicle_lost_to_rounding_does_not_decide_for_slower_lanes():
+    network = random_network(84, "budget", "hazards")
+    plan = planned(network)
+    sooner = most_safe(network, plan.clearance_s / 1.02, parking=False)
+    assert sooner < plan.traffic.vehicles.sum()

@@ -16,7 +16,7 @@ from contraflow.planning.model.solution import Solution
 from contraflow.planning.solver.bound import Bound, cut_windows, least_cut
 from contraflow.planning.solver.budget_bound import bound_across
 from contraflow.planning.solver.graph import Graph
-from contraflow.planning.solver.measure import worthwhile
+from contraflow.planning.solver.measure import merit, worthwhile
 from contraflow.planning.solver.offers import limits_of, offering, within_limits
 from contraflow.planning.solver.options import SolverOptions
 from contraflow.planning.solver.purchase import Needs, Purchase
@@ -69,8 +69,7 @@ class Frontier:
             reached, best = self._plans[-1]
             if (reached := max(reached, self.purchase.use[0] @ self._next)) > budget:
                 break
-            offered = offering(self.network, self.purchase.lanes(self._next))
-            run = optimise(offered, Graph.of(offered), self.options.quiet())
+            run = self._run(offering(self.network, self.purchase.lanes(self._next)), best)
             plan = best
             if within_limits(self.network, run.solution):
                 plan = worthwhile(run.solution, best, self.options)
@@ -90,6 +89,21 @@ class Frontier:
                 cuts = [cut for cut in self._cuts if cut.time_s >= time_s]
                 return bound_across(self.graph, time_s, cuts[-1].window_s)
         return None
+
+    def _run(self, offered: Network, rival: Solution) -> Run:
+        """The plan on these lanes. Whole steps cost part of a vehicle at each closing road, which
+        must not make it lose to a slower rival.
+        """
+        graph, options = Graph.of(offered), self.options.quiet()
+        run = optimise(offered, graph, options)
+        more_left, time_s = merit(run.solution)[0] - merit(rival)[0], run.solution.clearance_s
+        if (
+            graph.has_closures
+            and 0 < more_left < 1
+            and time_s * (1 + self._stride()) < rival.clearance_s
+        ):
+            return optimise(offered, graph, replace(options, gap=options.target_gap / 4))
+        return run
 
     def _stride(self) -> float:
         return 0.7 * self.options.target_gap
