@@ -118,7 +118,7 @@ class SolverOptions:
     """A bound's programme: its nodes times its rows. A proof that needs more seldom comes."""
     proof_rows: int = 12_000
     """Of all those programmes together, and four times as many for a named gap."""
-    budget_gap: float = 0.055
+    budget_gap: float = 0.045
     """Above this, a city's plan within a budget spends no tolerance, and takes finer steps."""
     budget_drafts: int = 4
     """On a town: choices of lanes, each made with what the flow over time on the last has shown."""
