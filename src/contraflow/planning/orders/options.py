@@ -28,7 +28,7 @@ class OrderOptions:
     """What a vehicle pays for being as far from its zone's middle as is usual."""
     route_share: float = 0.51
     """A zone is split if its route is less than this share of its people's drive."""
-    minor_road_factor: float = 1.8
+    minor_road_factor: float = 2.5
     """A second on a residential or service street counts as so many on a main road."""
     turn_s: float = 20.0
     """What each turn counts as."""

@@ -141,7 +141,7 @@ class _Search:
         # A longer drive leaves a shorter window, and so takes more of every full road.
         slope = 2 * arcs["stiffness"] * (load - arcs["budget"]).clip(0)
         pressure = min(slope[road] @ load[road] / self.vehicles / horizon_s, most_pressure)
-        arcs["cost_s"] = streets.arcs["cost_s"] + pressure * arcs["transit_s"]
+        arcs["cost_s"] = streets.arcs["cost_s"] * (1 + pressure)
         arcs["turn_s"] = options.turn_s * (1 + pressure)
 
         # A shelter's price rises until those who could as well go elsewhere do. Shelters aim a
