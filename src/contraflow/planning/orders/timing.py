@@ -19,6 +19,7 @@ _PACKETS = 15_000
 _MOST_PACKETS = 200_000
 _HORIZONS = np.append(np.arange(0.9, 1.135, 0.01), [1.2, 1.3])
 _FAR_OFF = 1.1  # of the horizons
+_UNFORESEEN = 1.03  # of the time that the windows were expected to take
 _CORRECTIONS = 7
 _REPLAYED = 450_000  # packets, in all corrections together
 _STRIDE = 0.01  # of the ideal's time: what each correction aims to gain
@@ -120,7 +121,17 @@ def _best_windows(zoning: Zoning, schedule: Schedule) -> Trial:
 
     def within(horizon_s: float) -> Trial:
         last = last_minute(horizon_s * share)
-        return _try(zoning, *windows.choose(first, last, haste), schedule)
+        from_s, until_s = windows.choose(first, last, haste)
+        trial = _try(zoning, from_s, until_s, schedule)
+        if trial.orders.clearance_s < _UNFORESEEN * end_s(horizon_s):
+            return trial
+        # In a short window a trickle becomes a stream, for which an officer must stop a full road.
+        stopped = np.isin(zoning.way_arcs, np.setdiff1d(trial.lines.arc, lines.arc))
+        rows = np.logical_or.reduceat(stopped, zoning.way_start[:-1])
+        if not (spread := np.isin(np.arange(zoning.count), zone[rows])).any():
+            return trial
+        from_s, until_s = np.where(spread, 60.0 * np.array([first, last]), [from_s, until_s])
+        return min(trial, _try(zoning, from_s, until_s, schedule), key=merit)
 
     closing_s, drive_s = _latest_s(zoning, network), zoning.drive_s(network.transit_s)
     # The officers whom the longest windows need are those who could run out of time.

@@ -17,6 +17,7 @@ from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.horizon import fill_in_stages, reschedule
 from contraflow.planning.solver.lanes import give_back
 from contraflow.planning.solver.limits import as_directed
+from contraflow.planning.solver.options import Stage
 from contraflow.planning.solver.room import sufficient_windows_s
 from contraflow.planning.solver.search import Draft, drafted
 from contraflow.planning.solver.static import StaticFlow
@@ -101,9 +102,8 @@ def _static_choice(
     carried = coarse.skeleton.by_arc(coarse.carried()) * time_s / draft.time_s
 
     def windows_s(graph: Graph, carried: Floats, lanes: Ints) -> Floats:
-        share = options.first_window_share
         trusted_s = trusted_windows_s(
-            graph, graph.all_lanes, carried, horizon_s=time_s, share=share
+            graph, graph.all_lanes, carried, horizon_s=time_s, share=options.window_share
         )
         window_s = np.minimum(trusted_s, graph.windows_s(time_s))
         return sufficient_windows_s(graph, window_s, graph.capacity_with(lanes))
@@ -175,6 +175,8 @@ def _demanded(flow: Expansion, corridors: list[Ints], *, fewest: Ints) -> tuple[
     use = (flow.link_flow - own[:, None]).clip(0).sum(axis=1)
     demanded = []
     for chain in sorted(corridors, key=lambda chain: use[chain].max()):
+        if not flow.options.has_time(Stage.LANES):
+            break
         before, fewer = flow.snapshot(), flow.lanes.copy()
         fewer[chain] = fewest[chain]
         if flow.fill(lanes=fewer):

@@ -95,9 +95,6 @@ class SolverOptions:
     """Static choices of lanes that a flow over time tries, before its cuts say what to open."""
     window_share: float = 0.96
     """A static flow that buys lanes trusts this much of a window: real flows start ragged."""
-    first_window_share: float = 0.97
-    """The same, where it chooses them before any flow on fine steps.
-    With more, the cuts of that flow restore too many."""
     trial_work: int = 50_000_000
     """For trials of giving lanes back: some seconds on any network."""
     trial_rounds: int = 4
