@@ -200,6 +200,11 @@ def test_the_orders_wait_for_the_officer_at_a_merge(lanes, people, vph):
     assert plan.zones["leave_until_s"].max() / 60 == pytest.approx(stated - 3.5, abs=2)
 
 
+def test_no_short_window_makes_a_trickle_stop_a_full_road():
+    plan = merge((4000, 16), highway="trunk")
+    assert plan.facts["orders"]["clearance_min"] < 1.03 * plan.facts["clearance_min"]
+
+
 def test_the_checker_queues_for_an_officer():
     plan = merge((1500, 500), highway="trunk")
     hurried = plan.zones.assign(leave_from_s=0, leave_until_s=3600, clear_min=64.0)

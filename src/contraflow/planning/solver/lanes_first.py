@@ -103,7 +103,7 @@ def _static_choice(
 
     def windows_s(graph: Graph, carried: Floats, lanes: Ints) -> Floats:
         trusted_s = trusted_windows_s(
-            graph, graph.all_lanes, carried, horizon_s=time_s, share=options.window_share
+            graph, graph.all_lanes, carried, horizon_s=time_s, share=options.first_window_share
         )
         window_s = np.minimum(trusted_s, graph.windows_s(time_s))
         return sufficient_windows_s(graph, window_s, graph.capacity_with(lanes))

@@ -40,6 +40,8 @@ class SolverOptions:
     """Below this the replay's own grain hides any gain."""
     poor_gap: float = 0.045
     """A default run takes finer steps only for a gap above this, or while under `cheap_edges`."""
+    fair_gap: float = 0.03
+    """The same, where the lanes were chosen first: there the bound has proved to be near."""
     cheap_edges: int = 700_000
     usual_edges: int = 1_800_000
     """What a default run uses at first: seconds of work for each maximum flow."""
@@ -95,6 +97,9 @@ class SolverOptions:
     """Static choices of lanes that a flow over time tries, before its cuts say what to open."""
     window_share: float = 0.96
     """A static flow that buys lanes trusts this much of a window: real flows start ragged."""
+    first_window_share: float = 0.97
+    """The same, where it chooses them before any flow on fine steps. With more, the cuts of that
+    flow restore too many."""
     trial_work: int = 50_000_000
     """For trials of giving lanes back: some seconds on any network."""
     trial_rounds: int = 4

@@ -63,7 +63,8 @@ def complete(
     best = schedule(network, expansion)
 
     steps, stretch, target = expansion.horizon, 1, options.target_gap
-    poor = np.inf if graph.changes_with_time else options.poor_gap
+    poor = options.fair_gap if corridors else options.poor_gap
+    poor = np.inf if graph.changes_with_time else poor
     while True:  # each pass adds 40% to the steps, which have a limit
         bound_s = prover.best(graph.left_by(best)).time_s
         gap = best.clearance_s / max(bound_s, 1e-9) - 1
