@@ -207,7 +207,7 @@ class Budgeter:
         options.say("Scheduling departures on the chosen lanes")
         lanes, trust, options = choice.lanes, np.ones(len(choice.lanes)), options.quiet()
         # The choice of lanes has used up some of the gap, so the choice of roads must lose less.
-        keen = replace(options, poor_gap=options.poor_gap / 2)
+        keen = replace(options, poor_gap=0.4 * options.poor_gap)
         if not (last := _Trial.on(network, lanes, keen)):
             return self.baseline.solution
         if options.spares(self.graph.arc_count):

@@ -89,7 +89,8 @@ def _widened(graph: Graph, prover: Prover, options: SolverOptions, stop_short: b
 
         # Where drafts are dear, widen only for a wide gap, less often, and not after a failure.
         cheap = not draft.expansion.is_large or options.gap is not None
-        least_gain, price, patience = (target / 2, 1, 1) if cheap else (2.5 * target, 3, 0)
+        wide = min(2.5 * target, options.poor_gap)
+        least_gain, price, patience = (target / 2, 1, 1) if cheap else (wide, 3, 0)
         room_to_gain = gap > max(rounding, least_gain)
         if not cheap and steps > options.coarse_steps:
             room_to_gain &= gap > options.poor_gap and not graph.changes_with_time
