@@ -93,10 +93,10 @@ def roads_from_ways(
     second_point = ways.lonlat[layout.points[layout.first + 1]]
     roads = roads.iloc[np.lexsort((*second_point.T, rank[leader], roads["v"], roads["u"]))]
     roads = table.numbered(roads, drawn_m=roads["length_m"].to_numpy())
-    notices = lacks_notice(
+    lacks = lacks_notice(
         source, barriers=ways.lacks_barriers, turns=ways.lacks_turns, on_foot=on_foot
     )
-    notices += [*ways.notices, *turns.unmatched_notice(unmatched, source)]
+    notices = [*ways.notices, *lacks, *turns.unmatched_notice(unmatched, source)]
     if language and not any(f"name:{language}" in dict(tags) for tags in set(ways.tags)):
         notices.append(names.unused_language(language, source))
     roads.attrs["notices"] = notices + table.seasonal_notice(roads, source)
