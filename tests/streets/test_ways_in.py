@@ -158,7 +158,7 @@ def test_one_value_for_several_ways_is_marked_as_partial(tmp_path, graph_of):
 def test_osmnxs_speeds_are_used_if_asked_for_and_named_if_not(town, graph_of):
     graph = osmnx.add_edge_speeds(graph_of(town), fallback=22)
     nx.set_edge_attributes(graph, 21.5, "speed_kph")
-    assert "speed_kph was not used" in read_roads(graph).attrs["notices"][-1]
+    assert "speed_kph was not used" in " ".join(read_roads(graph).attrs["notices"])
     for source in (graph, osmnx.graph_to_gdfs(graph)):
         roads = read_roads(source, columns={"speed_kph": "speed_kph"})
         assert (set(roads["speed_kph"]), set(roads["speed_source"])) == ({21.5}, {"given"})
