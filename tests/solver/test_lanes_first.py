@@ -18,8 +18,8 @@ def lanes_first(monkeypatch):
     """Whether each attempt to choose the lanes first succeeded."""
     succeeded, on_fine_steps = [], run.on_fine_steps
 
-    def watched(draft, prover):
-        found = on_fine_steps(draft, prover)
+    def watched(draft, load, prover):
+        found = on_fine_steps(draft, load, prover)
         if prover.graph.gain.any():
             succeeded.append(found is not None)
         return found

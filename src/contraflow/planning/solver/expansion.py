@@ -279,6 +279,11 @@ class Expansion:
         """Vehicles by link."""
         return self.link_flow.sum(axis=1) / self.units
 
+    def carried_beyond(self, lanes: Ints) -> Floats:
+        """By link: the vehicles for which only these reversed lanes would have no room."""
+        room = self.links.capacity_with(lanes) * self.step_s * self.units
+        return (self.link_flow - room.clip(0, UNLIMITED)[:, None]).clip(0).sum(axis=1) / self.units
+
 
 def _units_per_vehicle(vehicles: float, step_s: float) -> float:
     """As fine as 32 bits allow. A round number keeps round capacities whole, and slivers away."""

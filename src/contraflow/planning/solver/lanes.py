@@ -1,10 +1,12 @@
 """Give back every reversed lane that a flow over time can do without."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from contraflow.planning.model.network import Bools, Ints
+from contraflow.planning.model.network import Bools, Floats, Ints
+from contraflow.planning.model.solution import Corridor
 from contraflow.planning.solver.corridors import corridor_worth_s, join_corridors, trusted_windows_s
 from contraflow.planning.solver.expansion import Expansion
 from contraflow.planning.solver.graph import Graph
@@ -111,6 +113,25 @@ def _opened(graph: Graph, lanes: Ints, ample: Ints, held: Bools, reach: int) -> 
     return np.where(chosen, ample, lanes) if chosen.any() else ample
 
 
+def indispensable(
+    flow: Expansion, *, paid: Ints, use: Floats, most_left: float, worth_s: Callable[[], float]
+) -> tuple[Corridor, ...]:
+    """Give back each corridor beyond the `paid` lanes, the least in `use` first, if the flow can
+    do without it. Return the others, with the `worth_s` that is found while each is missing.
+    """
+    corridors, kept = join_corridors(flow.links, flow.lanes - paid, flow.carried()), []
+    for links in sorted(corridors, key=lambda links: use[links].max()):
+        if not flow.options.has_time(Stage.LANES):
+            break
+        before, fewer = flow.snapshot(), flow.lanes.copy()
+        fewer[links] = paid[links]
+        arcs = np.flatnonzero(flow.skeleton.by_arc(flow.lanes - fewer))
+        if flow.fill(lanes=fewer) > most_left:
+            kept.append(Corridor(arcs=arcs, worth_s=worth_s()))
+            flow.restore(before)
+    return tuple(kept)
+
+
 def give_back(
     expansion: Expansion, paid: Ints, most_left: float, work: float, guided: bool
 ) -> None:
@@ -124,8 +145,7 @@ def give_back(
     doubtful = join_corridors(graph, expansion.lanes - paid, carried)
     if guided:
         # Alone on the roads, a flow needs a reversal for what the other lanes cannot take.
-        own = (graph.own * expansion.step_s * expansion.units).clip(0, 2**31)
-        use = (expansion.link_flow - own[:, None]).clip(0).sum(axis=1)
+        use = expansion.carried_beyond(np.zeros_like(paid))
         # What even a static flow cannot do without is not worth a trial.
         lanes, horizon_s = expansion.lanes, expansion.time_s
         window_s = trusted_windows_s(graph, lanes, carried, horizon_s=horizon_s, share=1.0)

@@ -11,13 +11,12 @@ import numpy as np
 from contraflow.planning.model.network import Floats, Ints
 from contraflow.planning.model.solution import Corridor
 from contraflow.planning.solver.bound import Prover
-from contraflow.planning.solver.corridors import LEAST_WORTH_S, join_corridors, trusted_windows_s
+from contraflow.planning.solver.corridors import LEAST_WORTH_S, trusted_windows_s
 from contraflow.planning.solver.expansion import Cut, Expansion
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.horizon import fill_in_stages, reschedule
-from contraflow.planning.solver.lanes import give_back
+from contraflow.planning.solver.lanes import give_back, indispensable
 from contraflow.planning.solver.limits import as_directed
-from contraflow.planning.solver.options import Stage
 from contraflow.planning.solver.room import sufficient_windows_s
 from contraflow.planning.solver.search import Draft, drafted
 from contraflow.planning.solver.static import StaticFlow
@@ -28,16 +27,16 @@ _DOUBTED = 2
 _MISFIT = 0.02  # of all vehicles: more than a coarse step explains
 
 
-def on_fine_steps(draft: Draft, prover: Prover) -> tuple[Draft, tuple[Corridor, ...]] | None:
-    """A flow with few lanes that has people safe early, and what its corridors have shown to be
-    worth. None if the static model misleads, as where the drives take much of the time.
+def on_fine_steps(draft: Draft, load: Floats, prover: Prover) -> Draft | None:
+    """A flow on the load's arcs, with few lanes, that has people safe early.
+
+    None if the static model misleads, as where the drives take much of the time.
     """
     started, proposer, steps = time.monotonic(), draft.proposer, draft.finer_steps
     options, graph, time_s = proposer.options, proposer.graph, _likely_time_s(draft, prover)
-    load = proposer.with_the_signs(draft.load, draft.time_s)
     if not graph.gain.any():
         fine = drafted(proposer, load, prover, time_s, steps, stages=options.stages)
-        return (fine, ()) if fine.left <= draft.left else None
+        return fine if fine.left <= draft.left else None
 
     options.say("Giving back the lanes that are not needed")
     time_s *= 1 + options.tolerance
@@ -65,8 +64,13 @@ def on_fine_steps(draft: Draft, prover: Prover) -> tuple[Draft, tuple[Corridor, 
     flow.change(horizon=steps)
     if not _repair(flow, ample):
         return None
-    restored = join_corridors(skeleton.links, flow.lanes - lanes, flow.carried())
-    demanded = _demanded(flow, restored, fewest=lanes)
+    demanded = indispensable(
+        flow,
+        paid=lanes,
+        use=flow.carried_beyond(lanes),
+        most_left=0.0,
+        worth_s=lambda: _delay_s(flow, flow.cut()),
+    )
     # Steps that were added can do the work of the corridors that were worth less.
     for corridor in sorted(needed, key=lambda each: each.worth_s)[:_DOUBTED]:
         if corridor.worth_s < flow.time_s - time_s:
@@ -76,7 +80,7 @@ def on_fine_steps(draft: Draft, prover: Prover) -> tuple[Draft, tuple[Corridor, 
         flow.change(lanes=flow.lanes_in_use())
         give_back(flow, np.zeros_like(lanes), 0.0, options.trial_work, guided=True)
         reschedule(flow)
-    fine = Draft(
+    return Draft(
         proposer=proposer,
         expansion=flow,
         cuts=[],
@@ -84,8 +88,9 @@ def on_fine_steps(draft: Draft, prover: Prover) -> tuple[Draft, tuple[Corridor, 
         left=draft.left,
         time_s=flow.time_s,
         took_s=time.monotonic() - started,
+        lanes_first=True,
+        corridors=needed + demanded,
     )
-    return fine, needed + demanded
 
 
 def _static_choice(
@@ -167,21 +172,3 @@ def _repair(flow: Expansion, ample: Ints) -> bool:
         else:
             return False
     return True
-
-
-def _demanded(flow: Expansion, corridors: list[Ints], *, fewest: Ints) -> tuple[Corridor, ...]:
-    """Try the flow without each, the least used first. Return those that it cannot do without."""
-    own = (flow.links.capacity_with(fewest) * flow.step_s * flow.units).clip(0, 2**31)
-    use = (flow.link_flow - own[:, None]).clip(0).sum(axis=1)
-    demanded = []
-    for chain in sorted(corridors, key=lambda chain: use[chain].max()):
-        if not flow.options.has_time(Stage.LANES):
-            break
-        before, fewer = flow.snapshot(), flow.lanes.copy()
-        fewer[chain] = fewest[chain]
-        if flow.fill(lanes=fewer):
-            worth_s = _delay_s(flow, flow.cut())
-            flow.restore(before)
-            arcs = np.flatnonzero(flow.skeleton.by_arc(flow.lanes - fewer))
-            demanded.append(Corridor(arcs=arcs, worth_s=worth_s))
-    return tuple(demanded)

@@ -50,15 +50,14 @@ class StaticRoom:
         """Take this capacity and return 0, if it leaves nobody short.
 
         Otherwise stay, and return the least delay that it would cause, which may be infinite.
-        A cut that needs under `spare_s` more is given that for good.
+        One cut that needs under `spare_s` more is given that for good. If a second is then short
+        too, the answer is at least `spare_s`: the time that was allowed and was not enough.
         """
-        before, window_s, delay_s = self._flow.snapshot(), self.window_s, 0.0
+        before, window_s = self._flow.snapshot(), self.window_s
         for _ in range(2):
-            if not (short := self.short(capacity)):
+            delay_s, cut = self._lack_s(capacity)
+            if not delay_s:
                 return 0.0
-            cut = self.cut()
-            across = capacity[cut].sum()
-            delay_s = short / across if across else np.inf
             if delay_s >= spare_s:
                 break
             self.window_s = self.window_s + cut * spare_s
@@ -73,14 +72,21 @@ class StaticRoom:
         """
         before, delay_s = self._flow.snapshot(), 0.0
         for _ in range(_NEWTON_STEPS):
-            if not (short := self.short(capacity, delay_s)):
-                break
-            across = capacity[self.cut() & lasting].sum()
-            delay_s += short / across if across else np.inf
-            if not across:
+            more_s, _ = self._lack_s(capacity, delay_s, lasting)
+            delay_s += more_s
+            if not 0 < more_s < np.inf:
                 break
         self._flow.restore(before)
         return delay_s
+
+    def _lack_s(
+        self, capacity: Floats, delay_s: float = 0.0, lasting: Bools | bool = True
+    ) -> tuple[float, Bools]:
+        """How much longer the `lasting` arcs of the narrowest cut need, and those arcs."""
+        if not (short := self.short(capacity, delay_s)):
+            return 0.0, np.zeros(len(capacity), dtype=np.bool_)
+        across = capacity[cut := self.cut() & lasting].sum()
+        return short / across if across else np.inf, cut
 
     def behind(self) -> Bools:
         """By node: those who are left can reach it."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contraflow.planning.model.network import Network
-from contraflow.planning.model.solution import Corridor, Solution
+from contraflow.planning.model.solution import Solution
 from contraflow.planning.solver.bound import Prover
 from contraflow.planning.solver.closing import on_every_road, tried_over_time
 from contraflow.planning.solver.expansion import Expansion
@@ -51,19 +51,18 @@ def complete(
     If `hard_pressed`, it gives up no time for fewer lanes, and takes finer steps at once.
     """
     graph, started = prover.graph, time.monotonic()
-    corridors: tuple[Corridor, ...] = ()
     if hard_pressed and options.time_limit_s is None:
         minimise_lanes(coarse := draft.expansion, work=options.trial_work, clearing=True)
         steps = options.steps(coarse.skeleton.size, 2 * coarse.horizon, stretch=2)
         draft = replace(draft, expansion=_refined(coarse, prover, steps, 0.0))
     else:
-        draft, corridors = _with_few_lanes(draft, prover, options)
+        draft = _with_few_lanes(draft, prover, options)
     expansion, skeleton = draft.expansion, draft.expansion.skeleton
     started = max(started, time.monotonic() - draft.took_s)
     best = schedule(network, expansion)
 
     steps, stretch, target = expansion.horizon, 1, options.target_gap
-    poor = options.fair_gap if corridors else options.poor_gap
+    poor = options.fair_gap if draft.lanes_first else options.poor_gap
     poor = np.inf if graph.changes_with_time else poor
     while True:  # each pass adds 40% to the steps, which have a limit
         bound_s = prover.best(graph.left_by(best)).time_s
@@ -73,7 +72,7 @@ def complete(
         finer = options.steps(skeleton.size, min(2 * steps, 8 / target), stretch=stretch)
         finer = options.affordable(finer, steps, time.monotonic() - started, Stage.REFINE)
         if gap <= (target if cheap else poor) or finer < 1.4 * steps:
-            return Run(replace(best, corridors=corridors), prover, draft)
+            return Run(replace(best, corridors=draft.corridors), prover, draft)
         options.say(f"Within {gap:.1%} of the bound; taking finer steps")
         started = time.monotonic()
         expansion = _refined(expansion, prover, finer, bound_s)
@@ -94,14 +93,12 @@ def _refined(flow: Expansion, prover: Prover, steps: int, bound_s: float) -> Exp
     )[0]
 
 
-def _with_few_lanes(
-    draft: Draft, prover: Prover, options: SolverOptions
-) -> tuple[Draft, tuple[Corridor, ...]]:
-    """The flow to schedule, and any corridors whose worth has been seen on the way."""
+def _with_few_lanes(draft: Draft, prover: Prover, options: SolverOptions) -> Draft:
+    """The draft to schedule."""
     if steps := draft.finer_steps:
-        if fine := on_fine_steps(draft, prover):
-            return fine
         load = draft.proposer.with_the_signs(draft.load, draft.time_s)
+        if fine := on_fine_steps(draft, load, prover):
+            return fine
         fine_draft = drafted(draft.proposer, load, prover, draft.time_s * 0.98, steps)
         draft = fine_draft if fine_draft.left <= draft.left else draft
     closing = prover.graph.has_closures
@@ -111,4 +108,4 @@ def _with_few_lanes(
     options.say("Scheduling departures")
     if options.remaining_s(Stage.RESCHEDULE) > 2 * draft.took_s:
         reschedule(draft.expansion)
-    return draft, corridors
+    return replace(draft, corridors=corridors)

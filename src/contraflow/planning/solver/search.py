@@ -6,10 +6,12 @@ a bound on the whole network, and tells the next static flow which roads it over
 
 import time
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from contraflow.planning.model.network import Floats
+from contraflow.planning.model.solution import Corridor
 from contraflow.planning.solver.bound import Prover
 from contraflow.planning.solver.expansion import Cut, Expansion
 from contraflow.planning.solver.graph import Graph
@@ -18,12 +20,13 @@ from contraflow.planning.solver.lawful import with_ways_out_kept
 from contraflow.planning.solver.options import SolverOptions, Stage
 from contraflow.planning.solver.orientation import overlay
 from contraflow.planning.solver.proposer import Proposer
+from contraflow.planning.solver.skeleton import Skeleton
 from contraflow.planning.solver.survey import survey
 
 
 @dataclass(frozen=True, kw_only=True)
 class Draft:
-    """A quickest flow on chosen arcs, with every lane along them reversed."""
+    """A quickest flow on chosen arcs, at first with every lane along them reversed."""
 
     proposer: Proposer
     expansion: Expansion
@@ -35,6 +38,37 @@ class Draft:
     took_s: float
     finer_steps: int = 0
     """If the search has stopped on coarse steps: the number that it would have gone on to."""
+    lanes_first: bool = False
+    """Only some lanes are reversed, which were chosen before the flow, with all roads in view."""
+    corridors: tuple[Corridor, ...] = ()
+    """Those whose worth has been seen on the way."""
+
+    @classmethod
+    def on(
+        cls,
+        skeleton: Skeleton,
+        proposer: Proposer,
+        load: Floats,
+        *,
+        weight: Floats,
+        guess_s: float,
+        steps: int,
+        stages: int = 0,
+    ) -> Self:
+        """The `quickest_flow` on a skeleton of the load's arcs."""
+        started = time.monotonic()
+        expansion, cuts = quickest_flow(
+            skeleton, proposer.options, guess_s=guess_s, steps=steps, weight=weight, stages=stages
+        )
+        return cls(
+            proposer=proposer,
+            expansion=expansion,
+            cuts=cuts,
+            load=load,
+            left=expansion.left + proposer.graph.supply[skeleton.streets.supply == 0].sum(),
+            time_s=expansion.time_s,
+            took_s=time.monotonic() - started,
+        )
 
     def beats(self, other: "Draft") -> bool:
         return (round(self.left, 3), self.time_s) < (round(other.left, 3), other.time_s)
@@ -143,19 +177,10 @@ def _suits_static_choice(draft: Draft) -> bool:
 def drafted(
     proposer: Proposer, load: Floats, prover: Prover, guess_s: float, steps: int, *, stages: int = 0
 ) -> Draft:
-    """The `quickest_flow` on the load's arcs."""
+    """The draft on the load's arcs."""
     started = time.monotonic()
     skeleton, weight = proposer.skeleton(load, guess_s), prover.rounding_weight(load)
-    expansion, cuts = quickest_flow(
-        skeleton, proposer.options, guess_s=guess_s, steps=steps, weight=weight, stages=stages
+    draft = Draft.on(
+        skeleton, proposer, load, weight=weight, guess_s=guess_s, steps=steps, stages=stages
     )
-    unrouted = proposer.graph.supply[skeleton.streets.supply == 0].sum()
-    return Draft(
-        proposer=proposer,
-        expansion=expansion,
-        cuts=cuts,
-        load=load,
-        left=expansion.left + unrouted,
-        time_s=expansion.time_s,
-        took_s=time.monotonic() - started,
-    )
+    return replace(draft, took_s=time.monotonic() - started)

@@ -24,7 +24,7 @@ def without_worthless(network: Network, run: Run, options: SolverOptions) -> Sol
     best, graph = run.solution, run.prover.graph
     if (
         not run.draft
-        or best.corridors  # All roads were in view when its lanes were chosen.
+        or run.draft.lanes_first
         or not options.tolerance
         or run.draft.expansion.skeleton.size > options.town_size
     ):
