@@ -9,6 +9,8 @@ from networks import assert_sound, grid_network, most_safe, network_of, random_n
 from contraflow.planning.model.turn_rules import TurnRules
 from contraflow.planning.solver import bound, budget_curve, solve
 from contraflow.planning.solver.budget_bound import budget_bound
+from contraflow.planning.solver.budget_proof import BudgetProver
+from contraflow.planning.solver.coarse import Choice, CoarseModel
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.options import SolverOptions
 from contraflow.planning.solver.shopping import Shopper
@@ -54,6 +56,25 @@ def test_separate_bottlenecks_draw_on_one_budget_in_the_bound():
     proven = budget_bound(graph, left=0, proven_s=1000, reached_s=3100)
     assert proven.time_s == pytest.approx(100 + 1500 / 0.75, rel=2e-3)
     assert planned(replace(network, budget=1.0), **AS_A_CITY).bound_s > 3100 / 1.03
+
+
+def test_the_cut_of_a_plan_on_other_lanes_serves_the_bound_but_its_time_does_not():
+    """The static model fills the road out at once, though most must come the long way to it."""
+    roads = [(1, 2, 10, 1, 0, 600), (1, 2, 600, 1, 0, 9000), (2, 0, 100, 1, 1, 1800)]
+    network = network_of(roads, {1: 1500}, [0], lane_factor=1.0, budget=1.0)
+    graph, best_s = Graph.of(network), 1500 + 110 / 6 + 700 * 5 / 6
+    guide = bound.Prover(graph.without_reversal())
+    guide.try_static_cut()
+    assert guide.best(0).time_s > 1.5 * best_s
+
+    coarse = CoarseModel(graph, quick_s=110, longest_s=9000)
+    plan, known = Choice(graph.all_lanes, 0, 2200), bound.Prover(graph).best(0)
+    alone, guided = (
+        BudgetProver(network, coarse, guides, SolverOptions()).bound(plan, known).time_s
+        for guides in ([], [guide])
+    )
+    assert alone < 0.8 * best_s
+    assert best_s * 0.998 < guided <= best_s
 
 
 @pytest.mark.parametrize("tuning", [{}, AS_A_CITY], ids=["small", "large"])

@@ -81,7 +81,7 @@ def timed_cut(graph: Graph, origins: Bools, full: Bools, time_s: float) -> Timed
 
 
 def ceiling_from(graph: Graph, cuts: list[TimedCut], times_s: Floats) -> Ceiling:
-    """At each of some rising times, the least that the cuts of the nearest cuts allow."""
+    """At each of some rising times, the least that the nearest cuts allow."""
     done_s = graph.ready_s + graph.to_safety_s[graph.origin_node]
     vehicles = np.zeros(len(times_s))
     for index, time_s in enumerate(times_s.tolist()):

@@ -1,7 +1,7 @@
 """A steady multicommodity flow that splits each road's lanes, and its capacity, between groups.
 
 Two groups may cross a road in opposite directions, so each road has a list of ways to split its
-lanes. The linear programme may mix a road's splits; `settle` then rounds to one.
+lanes. The linear programme may mix a road's splits; `Directions` then rounds to one.
 """
 
 from dataclasses import dataclass, replace

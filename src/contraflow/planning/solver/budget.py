@@ -9,7 +9,8 @@ import numpy as np
 from contraflow.planning.model.network import Floats, Ints, Network
 from contraflow.planning.model.solution import Solution
 from contraflow.planning.solver.bound import Bound, Prover
-from contraflow.planning.solver.budget_bound import budget_bound, without_dodges
+from contraflow.planning.solver.budget_bound import budget_bound
+from contraflow.planning.solver.budget_proof import BudgetProver
 from contraflow.planning.solver.coarse import Choice, CoarseModel
 from contraflow.planning.solver.corridors import with_corridors
 from contraflow.planning.solver.frontier import Frontier
@@ -33,7 +34,6 @@ from contraflow.planning.solver.static import volume
 
 _LONGEST = 4  # times the slower of the plans with every lane and with none
 _DUST = 1e-3  # vehicles
-_TIME = attrgetter("time_s")
 
 
 class _Trial(NamedTuple):
@@ -94,8 +94,9 @@ class Budgeter:
         self._frontier = None
         if self._lanes.count <= options.few_parts and graph.arc_count <= options.few_arcs:
             self._frontier = self._walk(without_limits(network), self._lanes, options.first_half())
-        self._options = options
-        self._proven: tuple[float, Bound] | None = None  # for plans that leave up to so many
+        self._proof = BudgetProver(
+            network, self._coarse, [baseline.prover, unlimited.prover], options
+        )
         # The graph lets a flow dodge bans, for the bound's sake. Lanes must not be bought for that.
         loads = [run.draft.load for run in (unlimited, baseline) if run.draft]
         self._lawful = lawful(graph, np.sum(loads, axis=0) if loads else None)
@@ -139,37 +140,11 @@ class Budgeter:
         bound = self.unlimited.prover.bound_for(plan)
         if budget is None or not plan.clearance_s:
             return bound
-        if self._proven and left <= self._proven[0] < left + 1:
-            return max(bound, self._proven[1], key=_TIME)
-        lanes = reversed_lanes(self.network, plan).ravel()
-        bound = self._by_cuts(budget, left, plan.clearance_s, bound)
-        if self._frontier:
-            return max(bound, self._frontier.bound(budget, plan) or bound, key=_TIME)
-        return self._by_programme(budget, Choice(lanes, left + _DUST, plan.clearance_s), bound)
-
-    def _by_cuts(self, budget: float, left: float, time_s: float, known: Bound) -> Bound:
-        """The latest of the bounds that buy lanes in fractions. Some plan ends at `time_s`."""
-        graph = replace(self.graph, budget=budget)
-        priced = budget_bound(graph, left=left, proven_s=max(known.time_s, 1), reached_s=time_s)
-        prover = Prover(graph)
-        for run in (self.baseline, self.unlimited):
-            prover.learn_from(run.prover, guess_s=time_s, left=left)
-        return max(known, priced or known, prover.best(left), key=_TIME)
-
-    def _by_programme(self, budget: float, plan: Choice, known: Bound) -> Bound:
-        """A later bound, if whole lanes or the ban on turning back give one."""
-        graph, left = replace(self.graph, budget=budget), plan.left
-        coarse, purchase, low_s = self._coarse, self._lanes, known.time_s
-        if graph.has_bans and (
-            stricter := without_dodges(self.network, graph, left=left, time_s=low_s)
-        ):
-            later = budget_bound(stricter, left=left, proven_s=low_s, reached_s=plan.time_s)
-            if later:
-                graph, known, purchase = stricter, later, Purchase.of_lanes(stricter)
-                coarse = CoarseModel(graph, quick_s=coarse.quick_s, longest_s=coarse.longest_s)
-        plan = replace(plan, lanes=graph.by_arc(plan.lanes[: self.network.lanes.size]))
-        limits = np.array([budget, np.inf, np.inf])
-        return coarse.bound(purchase, limits, plan, known.time_s, self._options) or known
+        choice = Choice(reversed_lanes(self.network, plan).ravel(), left + _DUST, plan.clearance_s)
+        if not self._frontier:
+            return self._proof.bound(choice, bound)
+        bound = self._proof.by_cuts(choice, bound)
+        return max(bound, self._frontier.bound(budget, plan) or bound, key=attrgetter("time_s"))
 
     def _walk(self, network: Network, purchase: Purchase, options: SolverOptions) -> Frontier:
         fewest = self.graph.left_by(self.free)
@@ -210,11 +185,10 @@ class Budgeter:
         keen = replace(options, poor_gap=0.4 * options.poor_gap)
         if not (last := _Trial.on(network, lanes, keen)):
             return self.baseline.solution
+        self._proof.guides.append(last.prover)
         if options.spares(self.graph.arc_count):
             pressed = budget == self.network.budget and options.time_limit_s is None
-            if pressed:
-                bound = self._prove(budget, lanes, last.draft)
-                pressed = last.ends_s > bound.time_s * (1 + options.budget_gap)
+            pressed = pressed and self._is_far_from_bound(last, lanes, options)
             return complete(*last, options, hard_pressed=pressed).solution
         best = last
         for _ in range(options.budget_drafts - 1):
@@ -228,14 +202,13 @@ class Budgeter:
             best = last if last and last.beats(best) else best
         return complete(*best, options).solution
 
-    def _prove(self, budget: float, lanes: Ints, draft: Draft) -> Bound:
-        """The bound, ahead of the plan, so that the plan can be given the work that it needs."""
-        left = self.graph.supply.sum() - draft.expansion.links.supply.sum() + draft.expansion.left
-        left = max(left, 0) + _DUST
-        bound = self._by_cuts(budget, left, draft.time_s, self.unlimited.prover.best(left - _DUST))
-        bound = self._by_programme(budget, Choice(lanes, left, draft.time_s), bound)
-        self._proven = left, bound
-        return bound
+    def _is_far_from_bound(self, trial: _Trial, lanes: Ints, options: SolverOptions) -> bool:
+        """Proves the bound ahead of the plan, so that the plan can get the work that it needs."""
+        flow = trial.draft.expansion
+        left = max(self.graph.supply.sum() - flow.links.supply.sum() + flow.left, 0)
+        choice = Choice(lanes, left + _DUST, trial.draft.time_s)
+        bound = self._proof.bound(choice, self.unlimited.prover.best(left))
+        return trial.ends_s > bound.time_s * (1 + options.budget_gap)
 
     def _within_caps(self, network: Network, plan: Solution, options: SolverOptions) -> Solution:
         """The best found with some of a plan's corridors, each whole."""

@@ -116,8 +116,8 @@ class SolverOptions:
     """The most programmes that are solved to choose corridors, or for a budget's bound."""
     purchase_nodes: int = 200
     """The most nodes of branch and bound in each, which is the same on every machine."""
-    proof_work: int = 100_000
-    """A bound's programme: its nodes times its rows. A proof that needs more seldom comes."""
+    proof_work: int = 1_000_000
+    """A bound's programme: its nodes times its rows. Up to ten seconds on a city."""
     proof_rows: int = 12_000
     """Of all those programmes together, and four times as many for a named gap."""
     budget_gap: float = 0.045
