@@ -1,13 +1,15 @@
+import heapq
 import os
 import sys
 import time
 
 import numba.core.caching
+import numpy as np
 import pytest
 import towns
 
 import contraflow
-from contraflow.flows._engines import precompiling
+from contraflow.flows._engines import heap, precompiling
 from contraflow.flows._engines.kernels import STAPLES, announcing_compilation, kernel
 
 TRIPLE = """
@@ -69,3 +71,26 @@ def test_a_first_run_takes_a_staple_from_a_helper_or_else_compiles_it(triple, wo
             time.sleep(0.01)
         assert triple(2) == 6
     assert sum(triple.compiler.stats.cache_hits.values()) == works
+
+
+@kernel
+def sorted_by_heap(keys, takes, entries, taken):
+    size = count = 0
+    for item in range(len(keys)):
+        size = heap.push(entries, size, keys[item], item)
+        while size and (takes[item] or item == len(keys) - 1):
+            taken[count], count, takes[item] = entries[0].item, count + 1, False
+            size = heap.pop(entries, size)
+
+
+def test_the_heap_gives_what_pythons_does_ties_and_all():
+    rng = np.random.default_rng(0)
+    for count in (1, 2, 3, 500):
+        keys, takes = rng.integers(0, 20, count).astype(float), rng.random(count) < 0.4
+        waiting, expected = [], []
+        for item in range(count):
+            heapq.heappush(waiting, (keys[item], item))
+            expected += [heapq.heappop(waiting)[1]] if takes[item] else []
+        taken = np.empty(count, dtype=np.int64)
+        sorted_by_heap(keys, takes, heap.new_heap(count), taken)
+        assert taken.tolist() == expected + [item for _, item in sorted(waiting)]

@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import mmap
 import os
 import signal
 import sys
@@ -10,6 +11,7 @@ from types import FrameType
 from typing import Any
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # from malloc.h
+_HEAP = 2**31 - 2**26  # bytes of addresses, which take memory only once they are written to
 
 
 def main() -> None:
@@ -18,7 +20,7 @@ def main() -> None:
         signal.signal(signal.SIGINT, _on_interrupt)
         sys.unraisablehook = _on_dropped_error
     _reserve_output()
-    _keep_freed_memory()
+    _prepare_heap()
     gc.set_threshold(100_000)  # Imports, tables and compiling make millions of lasting objects.
     try:
         from contraflow import cli
@@ -31,11 +33,20 @@ def main() -> None:
         gc.freeze()  # Or Python would search all of them for garbage as it ends.
 
 
-def _keep_freed_memory() -> None:
-    """glibc hands each large array back to the system, which then clears new pages for the next."""
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for option, value in ((_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**30), (_M_ARENA_MAX, 1)):
-            mallopt(option, value)
+def _prepare_heap() -> None:
+    """Have glibc keep freed arrays for the next, in large pages.
+
+    Otherwise the system clears new pages for each array, and a search that hops about a city
+    spends a quarter of its time looking small pages up.
+    """
+    if sys.platform != "linux" or not hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        return
+    for option, value in ((_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**31 - 1), (_M_ARENA_MAX, 1)):
+        libc.mallopt(option, value)
+    libc.malloc.restype, size = ctypes.c_void_p, ctypes.c_size_t(_HEAP)
+    if start := libc.malloc(size):
+        libc.madvise(ctypes.c_void_p(start - start % mmap.PAGESIZE), size, mmap.MADV_HUGEPAGE)
+        libc.free(ctypes.c_void_p(start))
 
 
 def _reserve_output() -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 
@@ -44,7 +45,9 @@ def timeline(plan: PlanTables) -> Timeline:
         start: Ints, places: Ints, delay_s: Floats, first_s: Floats, last_s: Floats
     ) -> Floats:
         times = (delay_s / step_s, first_s / step_s, last_s / step_s)
-        return _passing(start, places, *times, traffic.route, traffic.vehicles, steps).clip(0)
+        change = np.zeros((len(delay_s), steps + 1))
+        _passing(start, places, *times, np.array(traffic.route), np.array(traffic.vehicles), change)
+        return change[:, :steps].cumsum(axis=1).clip(0)
 
     def by_route(column: str, size: int, first_s: Floats, last_s: Floats) -> Floats:
         ids = plan.routes[column].to_numpy(np.int64, copy=True)
@@ -70,11 +73,13 @@ def _passing(
     last: Floats,
     route: Ints,
     vehicles: Floats,
-    steps: int,
-) -> Floats:
-    """Vehicles reaching each place in each step, with all times given in steps."""
-    # A stream changes a place's rate twice, however many steps it lasts; the sum comes after.
-    change = np.zeros((len(delay), steps + 1))
+    change: Annotated[Floats, 2],
+) -> None:
+    """Add up how each place's vehicles a step change in each step. All times are in steps.
+
+    A stream changes that rate twice, however many steps it lasts.
+    """
+    steps = change.shape[1] - 1
     for row in range(len(route)):
         length = max(last[row] - first[row], 1e-6)
         rate = vehicles[row] / length
@@ -87,7 +92,3 @@ def _passing(
                 change[place, step] += jump * (1 - late)
                 change[place, step + 1] += jump * late
             begins += delay[place]
-    for place in range(len(delay)):
-        for step in range(1, steps):
-            change[place, step] += change[place, step - 1]
-    return change[:, :steps]

@@ -1,6 +1,7 @@
 """Loops that numba compiles on first use, and keeps for the next run where it can.
 
-Inside one, each NumPy function, list or dict costs the first run up to seconds. Plain loops do not.
+Those that every plan needs make no array, list or dict: their callers hand them what they write to.
+numba then counts no references, which halves the time to compile them, and they run faster too.
 """
 
 import threading
@@ -11,6 +12,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.types import unliteral
 from numba.extending import overload
 
 _Arguments = ParamSpec("_Arguments")
@@ -51,21 +53,40 @@ def kernel(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
 def staple(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """A kernel that most plans call from Python, and that a first run may compile ahead.
 
-    Its annotations must give the very types of its arguments: see `precompiling.signature`.
+    It allocates nothing. Its annotations must give the very types of its arguments: see
+    `precompiling.signature`.
     """
-    call = _compiled(function)
+    return _staple(function)
+
+
+def checked(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """A `staple` that raises IndexError where another would overrun."""
+    return _staple(function, boundscheck=True)
+
+
+def _staple(function: Callable[..., Any], **options: Any) -> Any:
+    call = _compiled(function, _nrt=False, **options)
     STAPLES.append(call.compiler)
     return call
 
 
+def part(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """A function that only kernels call, and that allocates nothing."""
+    return _part(function, forceinline=False)
+
+
 def inlined(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """A kernel that is copied into each of its callers, to spare the call in a hot loop."""
-    return numba.njit(inline="always")(function)
+    """A `part` that is copied into each of its callers, to spare the call in a hot loop."""
+    return _part(function, forceinline=True)
 
 
-def checked(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """A kernel that raises IndexError where another would overrun."""
-    return _compiled(function, boundscheck=True)
+def _part(function: Callable[..., Any], **options: Any) -> Any:
+    options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    compiler: Any = numba.njit(**options)(function)
+    # Or it would be compiled anew for each constant among its arguments.
+    typed = compiler.get_call_template
+    compiler.get_call_template = lambda given, named: typed([*map(unliteral, given)], named)
+    return compiler
 
 
 class _Once(event.Listener):

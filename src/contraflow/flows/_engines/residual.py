@@ -37,7 +37,9 @@ class ResidualGraph:
     def __init__(self, tail: Small, head: Small, *, node_count: int, sink: int) -> None:
         """Edges with a negative tail are placeholders, and never carry flow."""
         self.tail, self.head, self.sink = tail, head, sink
-        self._start, self._links = _adjacency(tail, head, node_count)
+        self._start = np.zeros(node_count + 2, dtype=np.int32)
+        self._links = np.empty((2 * np.count_nonzero(tail >= 0), 2), dtype=np.int32)
+        _adjacency(tail, head, self._start, self._links)
         self._residual = np.zeros(2 * len(tail), dtype=np.int32)
         self.room = self._residual[0::2]
         self.flow = self._residual[1::2]
@@ -55,19 +57,20 @@ class ResidualGraph:
         Flow into the sink is never taken back, so opening the sink's edges in stages gives a
         flow that is greatest at every stage.
         """
-        self.work += _augment(
-            self._start, self._links, self._residual, self.supply, self.sink, rounds or 2**62
-        )
+        graph = self._start, self._links, self._residual, self.supply
+        self.work += _augment(*graph, self.sink, rounds or 2**62, *self._scratch(4))
+
+    def _scratch(self, arrays: int) -> Small:
+        """Rows with a place for each node, and one more."""
+        return np.empty((arrays, len(self.supply) + 1), dtype=np.int32)
 
     def source_side(self) -> Bools:
         """The nodes that unsent supply can reach: after `augment`, the least minimum cut."""
-        roots = np.flatnonzero(self.supply).astype(np.int32)
-        label = np.empty(len(self.supply), dtype=np.int32)
-        queue = np.empty_like(label)
-        _search(
-            self._start, self._links, self._residual, roots[roots != self.sink], 0, label, queue
-        )
-        return label < _FAR
+        roots, (label, queue) = np.flatnonzero(self.supply), self._scratch(2)
+        roots = roots[roots != self.sink]
+        queue[: len(roots)] = roots
+        _search(self._start, self._links, self._residual, len(roots), 0, label, queue)
+        return label[:-1] < _FAR
 
     def set_capacity(
         self, edges: NDArray[np.int64], capacity: NDArray[np.int64], *, passes: int = _NO_END
@@ -92,10 +95,8 @@ class ResidualGraph:
         self._withdraw(1, _NO_END)
 
     def _withdraw(self, sign: int, passes: int) -> bool:
-        visits = passes * len(self.supply)
-        return _withdraw(
-            self._start, self._links, self._residual, self.supply, self.sink, sign, visits
-        )
+        graph = self._start, self._links, self._residual, self.supply
+        return _withdraw(*graph, self.sink, sign, passes * len(self.supply), *self._scratch(1))
 
     def snapshot(self) -> tuple[Small, Small]:
         """A copy of the capacities, flow and supplies, for `restore`."""
@@ -106,25 +107,27 @@ class ResidualGraph:
 
 
 @staple
-def _adjacency(tail: Small, head: Small, node_count: int) -> tuple[Small, Small]:
-    """For each node its neighbours, each with the slot of the residual capacity towards it."""
-    start = np.zeros(node_count + 1, dtype=np.int32)
+def _adjacency(tail: Small, head: Small, start: Small, links: Annotated[Small, 2]) -> None:
+    """List each node's neighbours, each with the slot of the residual capacity towards it.
+
+    A node's entry in `start` is counted two places on, and has moved back once it is filled.
+    """
     for edge in range(len(tail)):
         if tail[edge] >= 0:
-            start[tail[edge] + 1] += 1
-            start[head[edge] + 1] += 1
-    for node in range(node_count):
-        start[node + 1] += start[node]
-    links = np.empty((start[node_count], 2), dtype=np.int32)
-    filled = start.copy()
+            start[tail[edge] + 2] += 1
+            start[head[edge] + 2] += 1
+    for node in range(1, len(start)):
+        start[node] += start[node - 1]
     for backward in range(2):
         for edge in range(len(tail)):
             if tail[edge] >= 0:
                 here, there = (head[edge], tail[edge]) if backward else (tail[edge], head[edge])
-                links[filled[here], 0] = there
-                links[filled[here], 1] = 2 * edge + backward
-                filled[here] += 1
-    return start, links
+                link = start[here + 1]
+                links[link, 0], links[link, 1], start[here + 1] = (
+                    there,
+                    2 * edge + backward,
+                    link + 1,
+                )
 
 
 @staple
@@ -132,17 +135,19 @@ def _search(
     start: Small,
     links: Annotated[Small, 2],
     residual: Small,
-    roots: Small,
+    size: int,
     backward: int,
     label: Small,
     queue: Small,
 ) -> int:
-    """Label nodes with their distance in residual edges; return how many were reached."""
-    label[:] = _FAR
-    for size in range(len(roots)):
-        label[roots[size]] = 0
-        queue[size] = roots[size]
-    size = len(roots)
+    """Label nodes with their distance in residual edges from the first `size` in the queue.
+
+    Returns how many were reached.
+    """
+    for place in range(len(label)):
+        label[place] = _FAR
+    for place in range(size):
+        label[queue[place]] = 0
     taken = 0
     while taken < size:
         node = np.uint32(queue[taken])
@@ -158,7 +163,16 @@ def _search(
 
 @staple
 def _augment(
-    start: Small, links: Annotated[Small, 2], residual: Small, supply: Small, sink: int, rounds: int
+    start: Small,
+    links: Annotated[Small, 2],
+    residual: Small,
+    supply: Small,
+    sink: int,
+    rounds: int,
+    label: Small,
+    queue: Small,
+    current: Small,  # by node: its links before this one lead no lower
+    active: Small,  # a ring of the nodes with supply; each joins only as its supply leaves zero
 ) -> int:
     """Push supply towards the sink, and return the nodes visited.
 
@@ -168,13 +182,6 @@ def _augment(
     Indices are unsigned so that numba does not test them for wrapping.
     """
     count = len(supply)
-    label = np.empty(count, dtype=np.int32)
-    queue = np.empty(count, dtype=np.int32)
-    current = np.empty(count, dtype=np.int32)  # by node: its links before this one lead no lower
-    # A ring of the nodes with supply. A node joins only as its supply leaves zero, so all fit.
-    active = np.empty(count + 1, dtype=np.int32)
-    roots = np.empty(1, dtype=np.int32)
-    roots[0] = sink
     work = total = 0
     for node in range(count):
         total += supply[node]
@@ -182,7 +189,8 @@ def _augment(
         if supply[sink] == total:
             break
         # Global relabelling: exact distances, by a search back from the sink.
-        reached = _search(start, links, residual, roots, 1, label, queue)
+        queue[0] = sink
+        reached = _search(start, links, residual, 1, 1, label, queue)
         work += reached + count // 8  # clearing a label costs about an eighth of a visit
         front = back = relabels = 0
         for place in range(reached - 1, 0, -1):  # the farthest first, to gather the rest
@@ -236,30 +244,29 @@ def _withdraw(
     sink: int,
     sign: int,
     visits: int,
+    ring: Small,
 ) -> bool:
     """Take flow off the edges into nodes with too much (+1), or out of those with too little.
 
-    A node joins the queue only when flow comes off an edge, and flow only falls, so this ends.
+    A node joins the ring only when flow comes off an edge, and flow only falls, so this ends.
     False if so many `visits` to nodes were not enough.
     """
-    queue = [node for node in range(len(supply)) if supply[node] * sign > 0]
-    while len(queue) and visits > 0:
-        visits -= len(queue)
-        touched = [0 for _ in range(0)]
-        for node in queue:
-            if node == sink:
+    count, front, back = len(supply), 0, 0
+    for node in range(count):
+        if supply[node] * sign > 0 and node != sink:
+            ring[back], back = node, back + 1
+    while front != back and visits > 0:
+        node, front, visits = ring[front], front + 1 if front < count else 0, visits - 1
+        for link in range(start[node], start[node + 1]):
+            there, slot = links[link, 0], links[link, 1]
+            if (slot & 1) != (sign > 0):
                 continue
-            for link in range(start[node], start[node + 1]):
-                there, slot = links[link, 0], links[link, 1]
-                if (slot & 1) != (sign > 0):
-                    continue
-                amount = min(supply[node] * sign, residual[slot | 1])
-                if amount > 0:
-                    residual[slot | 1] -= amount
-                    residual[slot & ~1] += amount
-                    if supply[there] * sign <= 0:
-                        touched.append(there)
-                    supply[node] -= amount * sign
-                    supply[there] += amount * sign
-        queue = touched
-    return len(queue) == 0
+            amount = min(supply[node] * sign, residual[slot | 1])
+            if amount > 0:
+                residual[slot | 1] -= amount
+                residual[slot & ~1] += amount
+                supply[node] -= amount * sign
+                supply[there] += amount * sign
+                if 0 < supply[there] * sign <= amount and there != sink:
+                    ring[back], back = there, back + 1 if back < count else 0
+    return front == back

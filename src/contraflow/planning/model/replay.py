@@ -134,6 +134,8 @@ def replay(
         np.bincount(route, vehicles, len(first)).astype(np.float64),
         arcs,
         np.isfinite(closes) | (np.bincount(queue)[queue] > 1),
+        np.full(len(arcs), -1),
+        np.zeros(len(arcs)),
         first,
         steps,
     )
@@ -141,7 +143,8 @@ def replay(
     packets = np.zeros(len(row), _PACKET)
     packets["step"], packets["stop"] = first[route], first[route + 1]
     packets["front_s"], packets["back_s"], packets["vehicles"] = start_s, end_s, vehicles
-    _drive(steps, packets, arcs, queue, float(setup_s), tick_s)
+    calendar = np.full(max(2 << len(row).bit_length(), 1024), -1, dtype=np.int32)
+    _drive(steps, packets, arcs, queue, float(setup_s), tick_s, np.zeros(len(arcs)), calendar)
 
     rows = len(traffic.route)
     first_s, last_s = np.full(rows, np.inf), np.zeros(rows)
@@ -179,6 +182,8 @@ def _steps(
     vehicles: Floats,
     arcs: Annotated[Floats, 2],
     queues: Bools,
+    feeder: Ints,
+    busy_s: Floats,
     first: Ints,
     steps: Annotated[NDArray[Any], _STEP],
 ) -> float:
@@ -187,7 +192,6 @@ def _steps(
     Arcs that can have a queue join `queues`. One can have none if all its traffic comes off one
     other arc, which is no wider.
     """
-    feeder = np.full(len(arcs), -1)
     for route in range(len(start) - 1):
         before = -1
         for place in range(start[route], start[route + 1]):
@@ -197,7 +201,7 @@ def _steps(
                 queues[arc] |= before < 0 or feeder[arc] >= 0 or narrows
             feeder[arc] = before
             before = arc
-    count, busy_s, busiest_s = 0, np.zeros(len(arcs)), 0.0
+    count, busiest_s = 0, 0.0
     for route in range(len(start) - 1):
         for place in range(start[route], start[route + 1]):
             arc = route_arcs[place]
@@ -219,14 +223,15 @@ def _drive(
     queue: Ints,
     setup_s: float,
     tick_s: float,
+    free_s: Floats,
+    calendar: NDArray[np.int32],
 ) -> None:
-    """Move each packet's front and back from step to step, in order of the fronts' times."""
-    free_s = np.zeros(len(arcs))
-    # A calendar that wraps round: each tick has a list of the packets that reach an arc in it.
-    days = 1024
-    while days <= 2 * len(packets):
-        days *= 2
-    calendar = np.full(days, -1, dtype=np.int32)
+    """Move each packet's front and back from step to step, in order of the fronts' times.
+
+    The calendar's length is a power of two, and it wraps round. Each tick has a list of the
+    packets that reach an arc in it.
+    """
+    days = len(calendar)
     tick = started = driving = idle = 0
     while driving or started < len(packets):
         if idle >= days or not driving:

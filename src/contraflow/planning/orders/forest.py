@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from contraflow.flows._engines.kernels import inlined, kernel, staple
+from contraflow.flows._engines.kernels import part, staple
 from contraflow.planning.model.network import Floats, Ints
 from contraflow.planning.orders.prices import Records
 
@@ -48,7 +48,7 @@ class Forest(NamedTuple):
         return deepcopy(self)
 
 
-@kernel
+@part
 def new_stop(forest: Forest, node: int, kind: int) -> int:
     """A stop with no parent and no vehicles, or -1 if none is free."""
     index = forest.counts[FREE_STOP]
@@ -60,7 +60,7 @@ def new_stop(forest: Forest, node: int, kind: int) -> int:
     return index
 
 
-@kernel
+@part
 def free_stop(forest: Forest, index: int) -> None:
     stops, node = forest.stops, forest.stops[index].node
     if forest.first_stop[node] == index:
@@ -76,7 +76,7 @@ def free_stop(forest: Forest, index: int) -> None:
         forest.sums[index, column] = 0.0
 
 
-@kernel
+@part
 def set_route(forest: Forest, root: int, way: Ints, count: int) -> None:
     """Make a stop with no parent the root of a zone, if it is not, and give it this route."""
     stop = forest.stops[root]
@@ -89,7 +89,7 @@ def set_route(forest: Forest, root: int, way: Ints, count: int) -> None:
         forest.routes[stop.zone, step + 1] = way[step]
 
 
-@kernel
+@part
 def detach(forest: Forest, index: int) -> None:
     """Take a stop and all above it out of its zone, and free what nobody then drives through."""
     stops, sums = forest.stops, forest.sums
@@ -107,7 +107,7 @@ def detach(forest: Forest, index: int) -> None:
     stops[index].parent = stops[index].arc = -1
 
 
-@kernel
+@part
 def attach(forest: Forest, index: int, arc: int, transit_s: float, parent: int) -> None:
     """Hang a stop that has no parent on another."""
     stop = forest.stops[index]
@@ -115,7 +115,7 @@ def attach(forest: Forest, index: int, arc: int, transit_s: float, parent: int) 
     _pass_down(forest.stops, forest.sums, index, 1.0)
 
 
-@kernel
+@part
 def _pass_down(stops: Records, sums: Floats, index: int, sign: float) -> None:
     """Add a stop's sums, so many times, to each stop from its parent to the root."""
     at, drive_s = index, 0.0
@@ -126,7 +126,7 @@ def _pass_down(stops: Records, sums: Floats, index: int, sign: float) -> None:
         sums[at, DRIVE] += sign * sums[index, VEHICLES] * drive_s
 
 
-@inlined
+@part
 def way_to_root(stops: Records, index: int, way: Ints, count: int) -> tuple[int, int]:
     """Add a stop's way to its root to the first arcs of ``way``. Returns their count, and it."""
     while stops[index].parent >= 0:
@@ -137,7 +137,7 @@ def way_to_root(stops: Records, index: int, way: Ints, count: int) -> tuple[int,
     return count, index
 
 
-@inlined
+@part
 def with_route(routes: Ints, zone: int, skipped: int, way: Ints, count: int) -> int:
     """Add a zone's route, but for its first arcs, in the same way."""
     for step in range(routes[zone, 0] - skipped):
@@ -145,14 +145,14 @@ def with_route(routes: Ints, zone: int, skipped: int, way: Ints, count: int) -> 
     return count + routes[zone, 0] - skipped
 
 
-@inlined
+@part
 def way_out(stops: Records, routes: Ints, index: int, way: Ints, count: int) -> tuple[int, int]:
     """`way_to_root`, and on to safety."""
     count, root = way_to_root(stops, index, way, count)
     return with_route(routes, stops[root].zone, 0, way, count), root
 
 
-@kernel
+@part
 def feeds(stops: Records, first_stop: Ints, node: int, index: int) -> bool:
     """Whether the stop, or one that drives through it, is at this node."""
     other = first_stop[node]
@@ -166,7 +166,7 @@ def feeds(stops: Records, first_stop: Ints, node: int, index: int) -> bool:
     return False
 
 
-@kernel
+@part
 def stop_at(stops: Records, first_stop: Ints, node: int, kind: int, but: int) -> int:
     """Any stop of this kind at the node but one, each as likely; -1 if there is none."""
     found, seen, other = -1, 0, first_stop[node]
@@ -179,15 +179,25 @@ def stop_at(stops: Records, first_stop: Ints, node: int, kind: int, but: int) ->
     return found
 
 
-@staple
 def ways_of(forest: Forest, homes: int) -> tuple[Ints, Ints, Ints]:
     """For each of the first stops, its root and its way: the roots, the starts and the arcs."""
-    way = np.empty(len(forest.first_stop), dtype=np.int64)
     root, start = np.empty(homes, dtype=np.int64), np.zeros(homes + 1, dtype=np.int64)
-    for home in range(homes):
-        count, root[home] = way_out(forest.stops, forest.routes, home, way, 0)
-        start[home + 1] = start[home] + count
+    _spell_ways(forest.stops, forest.routes, root, start, np.empty(0, dtype=np.int64))
     arcs = np.empty(start[homes], dtype=np.int64)
-    for home in range(homes):
-        way_out(forest.stops, forest.routes, home, arcs, start[home])
+    _spell_ways(forest.stops, forest.routes, root, start, arcs)
     return root, start, arcs
+
+
+@staple
+def _spell_ways(
+    stops: Annotated[Records, STOP], routes: Annotated[Ints, 2], root: Ints, start: Ints, arcs: Ints
+) -> None:
+    """With no room for the arcs, it only finds the roots and the starts."""
+    for home in range(len(root)):
+        if len(arcs):
+            way_out(stops, routes, home, arcs, start[home])
+            continue
+        at, count = home, start[home]
+        while stops[at].parent >= 0:
+            at, count = stops[at].parent, count + (stops[at].arc >= 0)
+        root[home], start[home + 1] = at, count + routes[stops[at].zone, 0]

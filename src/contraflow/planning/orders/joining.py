@@ -3,8 +3,8 @@
 
 import numpy as np
 
-from contraflow.flows._engines.kernels import kernel, staple
-from contraflow.planning.model.network import Ints
+from contraflow.flows._engines.kernels import part, staple
+from contraflow.planning.model.network import Floats, Ints
 from contraflow.planning.orders.forest import (
     DRIVE,
     FREE_STOP,
@@ -32,7 +32,7 @@ from contraflow.planning.orders.zone_costs import (
 _MEETING_ARCS = 6  # how far down its route another zone may join a zone
 
 
-@kernel
+@part
 def _makes_loop(
     forest: Forest, arcs: Records, index: int, way: Ints, walk: int, count: int
 ) -> bool:
@@ -47,7 +47,7 @@ def _makes_loop(
     return False
 
 
-@kernel
+@part
 def _extend(forest: Forest, arcs: Records, index: int, way: Ints, count: int) -> int:
     """Put new stops on the first arcs of a way from a stop that has no parent. Returns the last."""
     for step in range(count):
@@ -57,7 +57,7 @@ def _extend(forest: Forest, arcs: Records, index: int, way: Ints, count: int) ->
     return index
 
 
-@kernel
+@part
 def _has_free_stops(forest: Forest, wanted: int) -> bool:
     index = forest.counts[FREE_STOP]
     while index >= 0 and wanted > 0:
@@ -65,22 +65,33 @@ def _has_free_stops(forest: Forest, wanted: int) -> bool:
     return wanted == 0
 
 
-@staple
 def join_neighbours(forest: Forest, arcs: Arcs, context: Context, chosen: Ints) -> None:
     """Let each chosen stop, with all above it, try another street into a zone of its kind.
 
     This moves the borders of zones, spreads traffic within one, and merges two.
     """
+    nodes, zones = len(forest.first_stop), len(forest.routes)
+    ways = np.empty((2, nodes + context.longest_walk), dtype=np.int64)
+    _join(forest, arcs, context, chosen, *ways, *np.full((2, nodes), -1), *np.zeros((2, zones)))
+
+
+@staple
+def _join(
+    forest: Forest,
+    arcs: Arcs,
+    context: Context,
+    chosen: Ints,
+    old: Ints,
+    new: Ints,
+    walked: Ints,  # by node, as is the next
+    passing: Ints,  # the root of a zone whose route begins by this node
+    route_s: Floats,  # by zone, as is the next
+    route_price: Floats,  # to one more vehicle, as this sweep begins
+) -> None:
     stops, sums, routes, first_stop = forest.stops, forest.sums, forest.routes, forest.first_stop
     start, leaving = context.leaving
     allowed, to_go_s, may_stop = context.allowed, context.to_go_s, context.may_stop
     each, spread = context.zone_price, context.spread_price
-    old = np.empty(len(first_stop), dtype=np.int64)
-    new = np.empty(len(first_stop) + context.longest_walk, dtype=np.int64)
-    walked = np.full(len(first_stop), -1)
-    passing = np.full(len(first_stop), -1)  # the root of a zone whose route begins by this node
-    # By zone: the time of its route, and what that costs one more vehicle as this sweep begins.
-    route_s, route_price = np.zeros(len(routes)), np.zeros(len(routes))
     for root in chosen:
         zone = stops[root].zone
         if zone >= 0:
@@ -182,7 +193,7 @@ def join_neighbours(forest: Forest, arcs: Arcs, context: Context, chosen: Ints) 
             stops[root].zone = -1
             route_s[zone] -= skipped_s
             route_price[zone] -= way_price(arcs, routes[zone, 1:], skipped, 1.0, 0.0)
-            target = _extend(forest, arcs, root, routes[zone, 1:].copy(), skipped)
+            target = _extend(forest, arcs, root, routes[zone, 1:], skipped)
             stops[target].zone = zone
             set_route(forest, target, new[steps:], count - steps)
         last = _extend(forest, arcs, index, new, steps - 1)
@@ -190,7 +201,7 @@ def join_neighbours(forest: Forest, arcs: Arcs, context: Context, chosen: Ints) 
         attach(forest, last, new[steps - 1] if steps else -1, last_s, target)
 
 
-@kernel
+@part
 def _drives_through(stops: Records, index: int, other: int) -> bool:
     while index >= 0 and index != other:
         index = stops[index].parent

@@ -3,6 +3,8 @@
 A road that is full throughout is done after its load over its capacity, plus this lost time.
 """
 
+from typing import Annotated
+
 import numpy as np
 
 from contraflow.flows._engines.kernels import staple
@@ -36,8 +38,10 @@ def lost_time(
     full = np.flatnonzero((load > 0) & (load > options.full * horizon_s * streets.rate))
     slot = np.full(len(load), -1)
     slot[full] = np.arange(len(full))
-    window_s, wait_s, late_s, last_s = _follow(
-        (np.arange(len(root)) if one_tree else root, start, way),
+    zone = np.arange(len(root)) if one_tree else root
+    window_s, wait_s, late_s = np.zeros(len(load)), np.zeros(len(full)), np.zeros(len(full))
+    last_s = _follow(
+        (zone, start, way),
         homes.vehicles,
         np.ceil(streets.graph.ready_s[homes.origin] / 60) * 60,
         streets.arcs["transit_s"].astype(np.float64),
@@ -45,6 +49,8 @@ def lost_time(
         slot,
         streets.rate[full],
         float(horizon_s),
+        (np.full(zone.max() + 1, np.inf), np.zeros(len(zone)), np.zeros((len(full), _BINS + 2))),
+        (window_s, wait_s, late_s),
     )
     used = streets.metered[load[streets.metered] > 0]
     lost_s = np.full(len(load), np.nan)
@@ -66,17 +72,17 @@ def _follow(
     slot: Ints,
     rate: Floats,
     horizon_s: float,
-) -> tuple[Floats, Floats, Floats, float]:
+    scratch: tuple[Floats, Floats, Annotated[Floats, 2]],
+    found: tuple[Floats, Floats, Floats],
+) -> float:
     """Load each full road by itself, as if nobody met a queue before it.
 
-    Returns by arc the sum of its users' windows; by full road its longest wait, and when its last
-    user is safe; and when the last of all would be with no queue.
+    It finds by arc the sum of its users' windows; and by full road its longest wait, and when its
+    last user is safe. It returns when the last of all would be with no queue.
     """
     zone, start, way = ways
-    zones = 0
-    for home in range(len(zone)):
-        zones = max(zones, zone[home] + 1)
-    until_s, drive_s = np.full(zones, np.inf), np.zeros(len(zone))
+    until_s, drive_s, queue = scratch
+    window_s, wait_s, late_s = found
     for home in range(len(zone)):
         for arc in way[start[home] : start[home + 1]]:
             drive_s[home] += transit_s[arc]
@@ -84,7 +90,6 @@ def _follow(
             until_s[zone[home]] = min(until_s[zone[home]], max(latest_s, ready_s[home] + 60))
 
     bin_s = horizon_s / _BINS
-    window_s, queue = np.zeros(len(slot)), np.zeros((len(rate), _BINS + 2))
     for home in range(len(zone)):
         length_s, after_s = max(until_s[zone[home]] - ready_s[home], 60.0), 0.0
         for arc in way[start[home] : start[home + 1]]:
@@ -96,7 +101,6 @@ def _follow(
                 queue[slot[arc], int(at) + 1] += change * (at % 1)
             after_s += transit_s[arc]
     # So far it holds the changes of inflow. From here on, the wait at the end of each bin.
-    wait_s = np.zeros(len(rate))
     for road in range(len(rate)):
         inflow = waiting = 0.0
         for moment in range(_BINS + 1):
@@ -104,7 +108,7 @@ def _follow(
             waiting = max(waiting + inflow / rate[road] - bin_s, 0.0)
             queue[road, moment], wait_s[road] = waiting, max(wait_s[road], waiting)
 
-    late_s, last_s = np.zeros(len(rate)), 0.0
+    last_s = 0.0
     for home in range(len(zone)):
         now_s = until_s[zone[home]]
         safe_s = now_s + drive_s[home]
@@ -114,4 +118,4 @@ def _follow(
                 waiting = queue[slot[arc], min(int(now_s / bin_s), _BINS)]
                 late_s[slot[arc]] = max(late_s[slot[arc]], safe_s + waiting)
             now_s += transit_s[arc]
-    return window_s, wait_s, late_s, last_s
+    return last_s

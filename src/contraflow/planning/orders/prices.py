@@ -4,13 +4,13 @@ An arc's budget is the vehicles that it can pass within the horizon. Beyond that
 stiffness times the square of the excess. All costs are in vehicle-seconds.
 """
 
-import heapq
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from contraflow.flows._engines.kernels import inlined, kernel, staple
+from contraflow.flows._engines.heap import Heap, new_heap, pop, push
+from contraflow.flows._engines.kernels import inlined, part, staple
 from contraflow.planning.model.network import Bools, Floats, Ints
 
 ARC = np.dtype(
@@ -27,9 +27,9 @@ ARC = np.dtype(
         ("leaves_deg", "f4"),  # bearings at its two ends; NaN for an arc that is no road
         ("arrives_deg", "f4"),
         ("shunned_deg", "f4"),  # traffic that arrives on this bearing should not turn into it
-        ("head", "i8"),
-        ("opposite", "i8"),
-        ("fork", "i8"),  # where forks are banned: the next road out of its junction, in a ring
+        ("head", "i4"),
+        ("opposite", "i4"),
+        ("fork", "i4"),  # where forks are banned: the next road out of its junction, in a ring
     ],
     align=True,
 )
@@ -83,7 +83,7 @@ def price(arcs: Records, index: int, vehicles: float, now_s: float, heading_deg:
     return vehicles * each_s + arc.stiffness * (after - before) * (after + before + arc.bias)
 
 
-@kernel
+@part
 def way_price(arcs: Records, way: Ints, count: int, vehicles: float, now_s: float) -> float:
     """`price`, summed over the first arcs of a way."""
     cost, heading_deg = 0.0, np.nan
@@ -96,7 +96,7 @@ def way_price(arcs: Records, way: Ints, count: int, vehicles: float, now_s: floa
     return cost
 
 
-@kernel
+@part
 def book(arcs: Records, way: Ints, count: int, vehicles: float) -> None:
     """Put vehicles on the first arcs of a way, or with a negative number take them off."""
     for step in range(count):
@@ -112,7 +112,6 @@ def unit_prices(arcs: Records, vehicles: Floats | float) -> Floats:
     return arcs["cost_s"] + crowding + opposed_s
 
 
-@staple
 def cheapest_tree(
     entering: Adjacency, arcs: Arcs, tail: Ints, junction: Ints, cost: Floats, root: int
 ) -> tuple[Floats, Ints]:
@@ -123,11 +122,29 @@ def cheapest_tree(
     """
     nodes = len(entering.start) - 1
     to_go, next_arc = np.full(nodes, np.inf), np.full(nodes, -1)
-    taken = np.zeros(nodes, dtype=np.bool_)
-    onto = np.full(nodes, -1)  # the first road of that way
-    heap = [(0.0, -1)]
-    while heap:
-        here, arc = heapq.heappop(heap)
+    scratch = new_heap(len(arcs) + 1), np.zeros(nodes, dtype=np.bool_), np.full(nodes, -1)
+    _grow_tree(entering, arcs, tail, junction, cost, root, *scratch, to_go, next_arc)
+    return to_go, next_arc
+
+
+@staple
+def _grow_tree(
+    entering: Adjacency,
+    arcs: Arcs,
+    tail: Ints,
+    junction: Ints,
+    cost: Floats,
+    root: int,
+    heap: Heap,
+    taken: Bools,
+    onto: Ints,  # by node: the first road of its way
+    to_go: Floats,
+    next_arc: Ints,
+) -> None:
+    heap[0].key, heap[0].item, size = 0.0, -1, 1
+    while size:
+        here, arc = heap[0].key, heap[0].item
+        size = pop(heap, size)
         node = root if arc < 0 else tail[arc]
         if to_go[node] < np.inf:
             continue
@@ -144,5 +161,4 @@ def cheapest_tree(
                 turn_s = (
                     _turn_s(arcs, onto[node], arcs[before].arrives_deg) if onto[node] >= 0 else 0.0
                 )
-                heapq.heappush(heap, (here + cost[before] + turn_s, before))
-    return to_go, next_arc
+                size = push(heap, size, here + cost[before] + turn_s, before)

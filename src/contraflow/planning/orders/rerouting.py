@@ -1,11 +1,12 @@
 # ruff: noqa: NPY002 (numba has a generator of its own, for each thread)
 """The moves that give a zone another route, or a part of it a route of its own."""
 
-import heapq
+from typing import Annotated
 
 import numpy as np
 
-from contraflow.flows._engines.kernels import staple
+from contraflow.flows._engines.heap import Heap, new_heap, pop, push
+from contraflow.flows._engines.kernels import part, staple
 from contraflow.planning.model.network import Bools, Ints
 from contraflow.planning.orders.forest import (
     DRIVE,
@@ -18,7 +19,7 @@ from contraflow.planning.orders.forest import (
     set_route,
     way_out,
 )
-from contraflow.planning.orders.prices import Arcs, book, price, way_price
+from contraflow.planning.orders.prices import Arcs, Records, book, price, way_price
 from contraflow.planning.orders.zone_costs import (
     WORTH,
     Context,
@@ -29,9 +30,26 @@ from contraflow.planning.orders.zone_costs import (
 )
 
 _DETOUR_ARCS = 8  # a way that has left the present route for no more may still rejoin it
+# What the searches know of a node, in one line of the processor's cache.
+_LABEL = np.dtype(
+    [
+        ("seen", "i4"),  # the last search that reached it
+        ("done", "i4"),  # that settled it
+        ("on_route", "i4"),  # and whose present route passes it
+        ("came_by", "i4"),
+        ("came_from", "i4"),
+        ("astray", "i4"),  # arcs since the way left the present route
+        ("cost", "f8"),
+        ("time_s", "f8"),
+        ("heading_deg", "f8"),
+        ("rest", "f8"),  # the cost of the present route from here
+        # The estimates take a zone's own roads for fuller than they are once it is off them.
+        ("discount", "f8"),
+    ],
+    align=True,
+)
 
 
-@staple
 def reroute(
     forest: Forest, arcs: Arcs, context: Context, chosen: Ints, hot: Bools, calm: float
 ) -> None:
@@ -39,23 +57,32 @@ def reroute(
 
     Where the way has no ``hot`` arc only roots are tried, and of those the share ``calm``.
     """
-    stops, sums, routes, first_stop = forest.stops, forest.sums, forest.routes, forest.first_stop
-    start, leaving = context.leaving
-    allowed, to_go_s, steeper_s = context.allowed, context.to_go_s, context.steeper_s
+    nodes = len(forest.first_stop)
+    (old, new), labels = np.empty((2, nodes), dtype=np.int64), np.zeros(nodes, _LABEL)
+    _reroute(forest, arcs, context, chosen, hot, calm, old, new, labels, new_heap(len(arcs) + 1))
+
+
+@staple
+def _reroute(
+    forest: Forest,
+    arcs: Arcs,
+    context: Context,
+    chosen: Ints,
+    hot: Bools,
+    calm: float,
+    old: Ints,
+    new: Ints,
+    labels: Annotated[Records, _LABEL],
+    heap: Heap,
+) -> None:
+    stops, sums, routes = forest.stops, forest.sums, forest.routes
     each, spread = context.zone_price, context.spread_price
-    nodes = len(first_stop)
-    old, new = np.empty(nodes, dtype=np.int64), np.empty(nodes, dtype=np.int64)
-    seen, done = np.full(nodes, -1), np.full(nodes, -1)
-    came_by, came_from = np.empty(nodes, dtype=np.int64), np.empty(nodes, dtype=np.int64)
-    cost, time_s, heading_deg = np.empty(nodes), np.empty(nodes), np.empty(nodes)
-    # The estimates take a zone's own roads for fuller than they are once it is off them.
-    on_route, rest, discount = np.full(nodes, -1), np.empty(nodes), np.empty(nodes)
-    astray = np.empty(nodes, dtype=np.int64)
-    for turn, index in enumerate(chosen):
+    for turn in range(1, len(chosen) + 1):
+        index = chosen[turn - 1]
         origin, kind, vehicles = stops[index].node, stops[index].kind, sums[index, VEHICLES]
         if origin < 0 or (stops[index].parent >= 0 and forest.counts[ZONES] >= context.most_zones):
             continue
-        layer, ready_s = context.layer[kind], context.ready_s[kind]
+        ready_s = context.ready_s[kind]
         old_count, root = way_out(stops, routes, index, old, 0)
         crowded = False
         for step in range(old_count):
@@ -79,64 +106,92 @@ def reroute(
 
         total, now_s = 0.0, ready_s + way_time_s(arcs, old, 0, old_count)
         for step in range(old_count - 1, -1, -1):
-            on_route[arcs[old[step]].head], rest[arcs[old[step]].head] = turn, total
+            label = labels[arcs[old[step]].head]
+            label.on_route, label.rest = turn, total
             now_s -= arcs[old[step]].transit_s
             total += price(
                 arcs, old[step], vehicles, now_s, arcs[old[max(step - 1, 0)]].arrives_deg
             )
-        on_route[origin], rest[origin] = turn, total
+        labels[origin].on_route, labels[origin].rest = turn, total
 
-        seen[origin], cost[origin], time_s[origin], heading_deg[origin] = turn, 0.0, ready_s, np.nan
-        heap, visits = [(0.0, origin)], 0
-        while heap and visits < context.most_visits * old_count and done[nodes - 1] != turn:
-            node = heapq.heappop(heap)[1]
-            if done[node] == turn:
-                continue
-            done[node], visits = turn, visits + 1
-            if node != origin and feeds(stops, first_stop, node, index):
-                continue
-            if on_route[node] == turn:
-                usual = vehicles * (to_go_s[layer, node] + vehicles * steeper_s[layer, node])
-                astray[node], discount[node] = 0, max(usual - rest[node], 0.0)
-            for slot in range(start[node], start[node + 1]):
-                arc = leaving[slot]
-                head = arcs[arc].head
-                if done[head] == turn or not allowed[layer, arc]:
-                    continue
-                there = cost[node] + price(arcs, arc, vehicles, time_s[node], heading_deg[node])
-                ahead = vehicles * (to_go_s[layer, head] + vehicles * steeper_s[layer, head])
-                if on_route[head] == turn:
-                    ahead = min(ahead, rest[head])
-                elif astray[node] < _DETOUR_ARCS:
-                    ahead = max(ahead - discount[node], 0.0)
-                estimate = there + ahead
-                if estimate < limit and (seen[head] != turn or there < cost[head]):
-                    seen[head], cost[head], came_by[head], came_from[head] = turn, there, arc, node
-                    time_s[head] = time_s[node] + arcs[arc].transit_s
-                    turned = arcs[arc].arrives_deg
-                    heading_deg[head] = heading_deg[node] if np.isnan(turned) else turned
-                    astray[head], discount[head] = astray[node] + 1, discount[node]
-                    heapq.heappush(heap, (estimate, head))
-
-        count, node = 0, nodes - 1
-        while seen[nodes - 1] == turn and node != origin:
-            count, node = count + 1, came_from[node]
+        visits = context.most_visits * old_count
+        count = _seek(forest, arcs, context, index, limit, visits, turn, labels, heap, new)
         if not 0 < count < routes.shape[1]:
             book(arcs, old, old_count, vehicles)
             continue
-        node = nodes - 1
-        for step in range(count - 1, -1, -1):
-            new[step], node = came_by[node], came_from[node]
         book(arcs, new, count, vehicles)
         detach(forest, index)
         set_route(forest, index, new, count)
 
 
-@staple
+@part
+def _seek(
+    forest: Forest,
+    arcs: Records,
+    context: Context,
+    index: int,
+    limit: float,
+    visits: int,
+    turn: int,
+    labels: Records,
+    heap: Heap,
+    way: Ints,
+) -> int:
+    """Write a way from a stop to the sink that costs under the limit. Returns its arcs, or 0."""
+    origin, kind = forest.stops[index].node, forest.stops[index].kind
+    vehicles, layer, sink = forest.sums[index, VEHICLES], context.layer[kind], len(labels) - 1
+    start, leaving = context.leaving
+    allowed, to_go_s, steeper_s = context.allowed, context.to_go_s, context.steeper_s
+    here = labels[origin]
+    here.seen, here.cost, here.time_s, here.heading_deg = turn, 0.0, context.ready_s[kind], np.nan
+    heap[0].key, heap[0].item, size = 0.0, origin, 1
+    while size and visits and labels[sink].done != turn:
+        node = heap[0].item
+        here, size = labels[node], pop(heap, size)
+        if here.done == turn:
+            continue
+        here.done, visits = turn, visits - 1
+        if node != origin and feeds(forest.stops, forest.first_stop, node, index):
+            continue
+        if here.on_route == turn:
+            usual = vehicles * (to_go_s[layer, node] + vehicles * steeper_s[layer, node])
+            here.astray, here.discount = 0, max(usual - here.rest, 0.0)
+        for slot in range(start[node], start[node + 1]):
+            arc = leaving[slot]
+            head = int(arcs[arc].head)
+            there = labels[head]
+            if there.done == turn or not allowed[layer, arc]:
+                continue
+            cost = here.cost + price(arcs, arc, vehicles, here.time_s, here.heading_deg)
+            ahead = vehicles * (to_go_s[layer, head] + vehicles * steeper_s[layer, head])
+            if there.on_route == turn:
+                ahead = min(ahead, there.rest)
+            elif here.astray < _DETOUR_ARCS:
+                ahead = max(ahead - here.discount, 0.0)
+            if cost + ahead < limit and (there.seen != turn or cost < there.cost):
+                there.seen, there.cost, there.came_by, there.came_from = turn, cost, arc, node
+                there.time_s, turned = here.time_s + arcs[arc].transit_s, arcs[arc].arrives_deg
+                there.heading_deg = here.heading_deg if np.isnan(turned) else turned
+                there.astray, there.discount = here.astray + 1, here.discount
+                size = push(heap, size, cost + ahead, head)
+
+    count, node = 0, sink
+    while labels[sink].seen == turn and node != origin:
+        count, node = count + 1, labels[node].came_from
+    node = sink
+    for step in range(count - 1, -1, -1):
+        way[step], node = labels[node].came_by, labels[node].came_from
+    return count
+
+
 def pull_back_roots(forest: Forest) -> None:
     """Begin each zone's route where its streets first all meet, so that more of it can change."""
+    _pull_back(forest, np.full(len(forest.stops), -1))
+
+
+@staple
+def _pull_back(forest: Forest, only_child: Ints) -> None:
     stops, sums, routes = forest.stops, forest.sums, forest.routes
-    only_child = np.full(len(stops), -1)
     for index in range(len(stops)):
         parent = stops[index].parent if stops[index].node >= 0 else -1
         if parent >= 0 and sums[parent, VEHICLES] == sums[index, VEHICLES]:

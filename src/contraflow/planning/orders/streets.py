@@ -204,7 +204,7 @@ def planned_streets(
     return Streets(
         graph=graph,
         tail=np.append(graph.tail, graph.terminals),
-        head=arcs["head"].copy(),
+        head=arcs["head"].astype(np.int64),
         rate=rate,
         metered=np.flatnonzero(road),
         lost_s=lost_s,

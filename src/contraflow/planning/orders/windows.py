@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from contraflow.flows._engines.kernels import kernel, staple
+from contraflow.flows._engines.kernels import part, staple
 from contraflow.planning.model.network import Floats, Ints
 from contraflow.planning.model.orders import Zoning
 from contraflow.planning.model.replay import Course
@@ -81,9 +81,9 @@ class Windows:
         """
         excess, capacity, bin_s = self._booked(first_min, last_min)
         limits = np.column_stack([first_min, last_min, self.shortest_min])
-        chosen = _best_replies(
-            self.passages, self.vehicles * haste, limits, excess, 1 / capacity, bin_s
-        )
+        chosen, sums = limits[:, :2].copy(), (np.zeros(_BINS + 1), np.zeros(_BINS + 2))
+        haste, weight = self.vehicles * haste, 1 / capacity
+        _best_replies(self.passages, haste, limits, excess, weight, bin_s, *sums, chosen)
         from_s, until_s = 60 * chosen.T.astype(np.float64)
         return from_s, until_s
 
@@ -122,13 +122,14 @@ def _best_replies(
     excess: Annotated[Floats, 2],
     weight: Annotated[Floats, 2],
     bin_s: float,
-) -> Ints:
+    cost: Floats,
+    total: Floats,
+    chosen: Annotated[Ints, 2],
+) -> None:
     """A road costs ``weight`` times the square of its positive ``excess``, bin by bin.
 
-    The longest windows are booked already.
+    The longest windows are `chosen` and booked already.
     """
-    chosen = limits[:, :2].copy()
-    cost, total = np.zeros(_BINS + 1), np.zeros(_BINS + 2)
     for _ in range(_SWEEPS):
         for zone in range(len(haste)):
             first, last = limits[zone, 0], limits[zone, 1]
@@ -156,10 +157,9 @@ def _best_replies(
                 near_longest = length > 0.9 * (last - first)
                 length = min(int(length * (0.96 if near_longest else _SHORTER)), length - 1)
             _book(passages, zone, chosen[zone, 0], chosen[zone, 1], 1.0, excess, bin_s)
-    return chosen
 
 
-@kernel
+@part
 def _book(
     passages: Passages, zone: int, first: int, last: int, sign: float, excess: Floats, bin_s: float
 ) -> None:

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from contraflow.flows._engines.kernels import kernel
+from contraflow.flows._engines.kernels import part, staple
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.orders.forest import (
     DRIVE,
@@ -47,30 +47,32 @@ class Context(NamedTuple):
     """Of nodes in the search for a route, for each arc of the present one."""
 
 
-@kernel
+@staple
 def seed(number: int) -> None:
     np.random.seed(number)
 
 
-@kernel
-def zone_cost(sums: Floats, root: int, part: int, sign: float, each: float, spread: float) -> float:
-    """Of the zone of ``root``, with the homes above ``part`` added so many times."""
-    vehicles = sums[root, VEHICLES] + sign * sums[part, VEHICLES]
+@part
+def zone_cost(
+    sums: Floats, root: int, moved: int, sign: float, each: float, spread: float
+) -> float:
+    """Of the zone of ``root``, with the homes above ``moved`` added so many times."""
+    vehicles = sums[root, VEHICLES] + sign * sums[moved, VEHICLES]
     if vehicles <= 0:
         return 0.0
-    east = sums[root, EAST] + sign * sums[part, EAST]
-    north = sums[root, NORTH] + sign * sums[part, NORTH]
-    square = sums[root, SQUARE] + sign * sums[part, SQUARE] - (east**2 + north**2) / vehicles
+    east = sums[root, EAST] + sign * sums[moved, EAST]
+    north = sums[root, NORTH] + sign * sums[moved, NORTH]
+    square = sums[root, SQUARE] + sign * sums[moved, SQUARE] - (east**2 + north**2) / vehicles
     return each + spread * square
 
 
-@kernel
+@part
 def gathering_cost(drive_s: float, vehicles: float, route_s: float) -> float:
     """Of a zone whose vehicles drive so long, all together, to its route."""
     return _TOO_FAR * max(drive_s - _GATHERING * vehicles * route_s, 0.0)
 
 
-@kernel
+@part
 def way_time_s(arcs: Records, way: Ints, first: int, stop: int) -> float:
     total_s = 0.0
     for step in range(first, stop):
@@ -78,7 +80,7 @@ def way_time_s(arcs: Records, way: Ints, first: int, stop: int) -> float:
     return total_s
 
 
-@kernel
+@part
 def gathering_s(sums: Floats, arcs: Records, index: int, way: Ints, count: int) -> float:
     """The drive of all who pass a stop, to the end of the first arcs of its way."""
     return sums[index, DRIVE] + sums[index, VEHICLES] * way_time_s(arcs, way, 0, count)

@@ -1,6 +1,7 @@
 """The skeleton copied once for each step of time, each junction on a clock of its own."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -111,7 +112,8 @@ class Expansion:
         onward = np.full(links.node_count, np.inf)
         np.minimum.at(onward, links.tail, np.where(links.own > 0, links.own, links.gain))
         pace = self._in_units(onward[links.origin_node])
-        release = _release(skeleton.hub_start, release_layer, self.origin_units, rate, pace, layers)
+        release = np.zeros((hubs, layers), dtype=np.int64)
+        _release(skeleton.hub_start, release_layer, self.origin_units, rate, pace, release)
         hub_nodes = np.arange(first_hub, first_terminal, dtype=np.int32)
         hub_tail = np.where(release > 0, hub_nodes[:, None], np.int32(-1))
         hub_head = place[links.origin_node][:, None] + layer
@@ -320,13 +322,15 @@ def _clocks(graph: Graph, step_s: float, load: Floats) -> Floats:
 
 
 @staple
-def _release(start: Ints, layer: Ints, units: Ints, rate: Ints, pace: Ints, layers: int) -> Ints:
-    """What each hub may send in each layer: never more in all than has reached it by then.
+def _release(
+    start: Ints, layer: Ints, units: Ints, rate: Ints, pace: Ints, capacity: Annotated[Ints, 2]
+) -> None:
+    """Write what each hub may send in each layer: never more in all than has reached it by then.
 
     Until its last origin is released, what a hub does not send when offered must wait. So it is
     offered at the `pace` of the road onward, unless there is too much for that.
     """
-    capacity = np.zeros((len(rate), layers), dtype=np.int64)
+    layers = capacity.shape[1]
     for hub in range(len(rate)):
         origin, last = start[hub], min(layer[start[hub + 1] - 1], layers)
         waiting = 0
@@ -336,5 +340,5 @@ def _release(start: Ints, layer: Ints, units: Ints, rate: Ints, pace: Ints, laye
                 origin += 1
             capacity[hub, now] = min(waiting, rate[hub], max(pace[hub], waiting // (last - now)))
             waiting -= capacity[hub, now]
-        capacity[hub, last:] = rate[hub]
-    return capacity
+        for now in range(last, layers):
+            capacity[hub, now] = rate[hub]

@@ -75,23 +75,30 @@ def build_skeleton(
     supply = totals(graph.origin_node[origins], graph.supply[origins], nodes)
 
     plain = graph.open_at(np.inf) & (graph.head < graph.junction_count) & ~exact[graph.tail]
-    folded, branch, lead_s, rate = _fold(
+    folded, branch = np.zeros(nodes, dtype=np.bool_), np.arange(nodes)
+    lead_s, rate = np.zeros(nodes), np.full(nodes, np.inf)
+    _fold(
         graph.head,
         graph.transit_s,
         np.where(plain, graph.own, 0),
         next_arc,
         np.bincount(graph.head[arcs], minlength=nodes),
-        supply,
+        supply.copy(),
         fold_s,
+        np.empty(nodes, dtype=np.int64),
+        (folded, branch, lead_s, rate),
     )
+    rate[~folded] = np.inf
     joins = np.where(folded, graph.head[next_arc[branch]], np.arange(nodes))
     arcs = arcs[~folded[graph.tail[arcs]]]
     fed = np.bincount(joins, supply, minlength=nodes) > 0
     inner = _inner_nodes(graph, arcs, np.where(exact & fed, -1, next_arc), fed)
     first_arcs = arcs[~inner[graph.tail[arcs]]]
-    link_start, link_arcs, anchor, behind_s = _chains(
-        graph.tail, graph.head, graph.transit_s, first_arcs, next_arc, inner
-    )
+    link_start, link_arcs = np.zeros(len(first_arcs) + 1, dtype=np.int64), np.empty_like(arcs)
+    anchor, behind_s = np.arange(nodes), np.zeros(nodes)
+    chains = link_start, link_arcs, anchor, behind_s
+    _chains(graph.tail, graph.head, graph.transit_s, first_arcs, next_arc, inner, chains)
+    link_arcs = link_arcs[: link_start[-1]]
 
     node = graph.origin_node
     origin_lead_s = lead_s[node] - behind_s[joins[node]]
@@ -143,21 +150,13 @@ def _inner_nodes(graph: Graph, arcs: Ints, next_arc: Ints, fed: Bools) -> Bools:
     through = (np.bincount(graph.head[arcs], minlength=graph.node_count) == 1) & (next_arc >= 0)
     alike = [getattr(graph, name)[way_in] == getattr(graph, name)[next_arc] for name in _ALIKE]
     inner = through & np.all(alike, axis=0)
-    return inner & _no_fork_above(graph.tail, way_in, next_arc, inner, fed)
-
-
-@staple
-def _no_fork_above(tail: Ints, way_in: Ints, next_arc: Ints, inner: Bools, fed: Bools) -> Bools:
-    """False at the first fed node below a fork: booked at the fork, it could turn the wrong way."""
-    keep = np.full(len(inner), True)
-    for node in range(len(inner)):
-        if not (inner[node] and fed[node]):
-            continue
-        above = tail[way_in[node]]
-        while inner[above] and not fed[above]:
-            above = tail[way_in[above]]
-        keep[node] = next_arc[above] >= 0
-    return keep
+    # Booked at a fork, the traffic of the first fed node below it could turn the wrong way.
+    joined = np.flatnonzero(inner & fed)
+    above = graph.tail[way_in[joined]]
+    while (passes := inner[above] & ~fed[above]).any():
+        above[passes] = graph.tail[way_in[above[passes]]]
+    inner[joined] = next_arc[above] >= 0
+    return inner
 
 
 @staple
@@ -167,21 +166,19 @@ def _fold(
     capacity: Floats,
     next_arc: Ints,
     in_degree: Ints,
-    supply: Floats,
+    load: Floats,
     fold_s: float,
-) -> tuple[Bools, Ints, Floats, Floats]:
-    """Peel trees from their leaves.
+    queue: Ints,
+    found: tuple[Bools, Ints, Floats, Floats],
+) -> None:
+    """Peel trees from their leaves. A node joins the queue only once.
 
-    By node: whether it is folded, the last folded node on its way, its drive to the skeleton,
-    and the least capacity in the tree that ends with it.
+    What is `found` by node: whether it is folded, the last folded node on its way, its drive to
+    the skeleton, and the least capacity in the tree that ends with it.
     """
-    count = len(supply)
-    folded = np.full(count, False)
-    load, narrowest, lead_s = np.zeros(count), np.full(count, np.inf), np.zeros(count)
-    branch, queue = np.full(count, 0), np.full(count, 0)  # a node joins the queue only once
+    folded, branch, lead_s, narrowest = found
     taken = size = 0
-    for node in range(count):
-        load[node], branch[node] = supply[node], node
+    for node in range(len(load)):
         if in_degree[node] == 0:
             queue[size], size = node, size + 1
     while taken < size:
@@ -206,23 +203,23 @@ def _fold(
             lead_s[node] = lead_s[below] + transit_s[next_arc[node]]
             if folded[below]:
                 branch[node] = branch[below]
-    for node in range(count):
-        narrowest[node] = narrowest[node] if folded[node] else np.inf
-    return folded, branch, lead_s, narrowest
 
 
 @staple
 def _chains(
-    tail: Ints, head: Ints, transit_s: Floats, first_arcs: Ints, next_arc: Ints, inner: Bools
-) -> tuple[Ints, Ints, Ints, Floats]:
-    """The links' arcs, and for each node the start of its link and the drive from there."""
-    start, arcs = np.full(len(first_arcs) + 1, 0), np.full(len(first_arcs) + len(inner), 0)
-    anchor, behind_s = np.full(len(inner), 0), np.zeros(len(inner))
-    for node in range(len(inner)):
-        anchor[node] = node
+    tail: Ints,
+    head: Ints,
+    transit_s: Floats,
+    first_arcs: Ints,
+    next_arc: Ints,
+    inner: Bools,
+    found: tuple[Ints, Ints, Ints, Floats],
+) -> None:
+    """Find the links' arcs, and for each node the start of its link and the drive from there."""
+    start, arcs, anchor, behind_s = found
     size = 0
-    for link, first in enumerate(first_arcs):
-        arc = first
+    for link in range(len(first_arcs)):
+        arc = first = first_arcs[link]
         while True:  # an inner node has one way in, so a chain never meets itself
             arcs[size] = arc
             size += 1
@@ -233,24 +230,19 @@ def _chains(
             behind_s[node] = behind_s[tail[arc]] + transit_s[arc]
             arc = next_arc[node]
         start[link + 1] = size
-    return start, arcs[:size], anchor, behind_s
 
 
-@staple
 def _group(kind: Ints, branch: Ints, rate: Floats, supply: Floats, fold_s: float) -> Ints:
     """Number the hubs: whole branches of one kind, while they empty within `fold_s`."""
-    hub = np.full(len(kind), 0)
-    number, load, narrowest = -1, 0.0, np.inf
-    first = 0
-    while first < len(kind):
-        last, vehicles = first + 1, supply[first]
-        while last < len(kind) and branch[last] == branch[first] and kind[last] == kind[first]:
-            last, vehicles = last + 1, vehicles + supply[last]
-        narrowest = min(narrowest, rate[first])
-        if first == 0 or kind[first] != kind[first - 1] or load + vehicles > narrowest * fold_s:
-            number, load, narrowest = number + 1, 0.0, rate[first]
+    new_kind = np.diff(kind, prepend=-1) != 0
+    begins = new_kind | (np.diff(branch, prepend=-1) != 0)
+    branches = np.cumsum(begins) - 1
+    hubs, number, load, narrowest = [], -1, 0.0, np.inf
+    each = new_kind[begins], rate[begins], np.bincount(branches, supply)
+    for differs, passes, vehicles in zip(*(values.tolist() for values in each), strict=True):
+        narrowest = min(narrowest, passes)
+        if differs or load + vehicles > narrowest * fold_s:
+            number, load, narrowest = number + 1, 0.0, passes
         load += vehicles
-        for place in range(first, last):
-            hub[place] = number
-        first = last
-    return hub
+        hubs.append(number)
+    return np.array(hubs, dtype=np.int64)[branches]

@@ -9,7 +9,8 @@ from contraflow.flows._engines.residual import Small
 from contraflow.planning.model.network import Floats, Ints
 from contraflow.planning.model.solution import Traffic
 from contraflow.planning.solver.expansion import Expansion
-from contraflow.planning.solver.trips import Trips, with_space
+from contraflow.planning.solver.shortcuts import with_space
+from contraflow.planning.solver.trips import Trips
 
 _HASH_MIXER = 6364136223846793005  # Knuth's multiplier for 64 bits
 
@@ -21,23 +22,9 @@ def to_traffic(expansion: Expansion, trips: Trips) -> tuple[Traffic, Floats]:
     trip, place, units = _assign_origins(expansion, trips)
     origin = skeleton.hub_origins[place]
     vehicles = units / expansion.origin_units[place] * streets.supply[origin]
-    watched = streets.gain > 0
-    rates = np.zeros((watched.sum(), expansion.layers))
-    route, example, route_start, arcs = _routes(
-        streets.origin_node[origin],
-        origin,
-        trips.first[trip],
-        trips.count[trip],
-        trips.layer[trip],
-        vehicles / step_s,
-        trips.links,
-        (skeleton.link_start, skeleton.link_arcs, expansion.shift, skeleton.next_arc),
-        (streets.tail, streets.head, np.where(watched, np.cumsum(watched) - 1, -1)),
-        _HASH_MIXER,
-        rates,
+    route, example, route_start, route_arcs, peak = _routes(
+        expansion, trips, trip, origin, vehicles / step_s
     )
-    route_arcs, peak = arcs.astype(np.int64), np.zeros(len(watched))
-    peak[watched] = rates.max(axis=1, initial=0)
 
     # A departure that goes on at the same rate into the next layer is one departure.
     order = np.lexsort((trips.layer[trip], route))
@@ -85,33 +72,72 @@ def _assign_origins(expansion: Expansion, trips: Trips) -> tuple[Ints, Ints, Int
     return order[trip[taken]], place[taken], np.diff(edges)[taken]
 
 
-@staple
 def _routes(
-    start_node: Ints,
-    origin: Ints,
-    first: Ints,
-    count: Ints,
-    layer: Ints,
+    expansion: Expansion, trips: Trips, trip: Ints, origin: Ints, rate: Floats
+) -> tuple[Ints, Ints, Ints, Ints, Floats]:
+    """Each row's route; a row, the start and the arcs of each route; and the peak by arc."""
+    skeleton, streets = expansion.skeleton, expansion.skeleton.streets
+    watched, nodes = streets.gain > 0, streets.node_count
+    rates = np.zeros((watched.sum(), expansion.layers))
+    given = (
+        (
+            streets.origin_node[origin],
+            origin,
+            trips.first[trip],
+            trips.count[trip],
+            trips.layer[trip],
+        ),
+        rate,
+        trips.links,
+        (skeleton.link_start, skeleton.link_arcs, expansion.shift, skeleton.next_arc),
+        (streets.tail, streets.head, np.where(watched, np.cumsum(watched) - 1, -1)),
+        _HASH_MIXER,
+    )
+    known = np.full(2 * len(origin) + 1, -1)  # by hash of origin and arcs; never half full
+    route, example, starts = np.zeros((3, len(origin) + 1), dtype=np.int64)
+    # With its loops cut out, a route passes each node once at most.
+    path, times, depth_at = np.zeros((3, nodes + 1), dtype=np.int64)
+    arcs, done, routes = np.empty(0, dtype=np.int32), 0, 0
+    while done < len(origin):
+        arcs = with_space(arcs, starts[routes] + nodes)
+        found = known, route, example, starts, arcs
+        done, routes = _spell(*given, (path, times, depth_at), rates, found, done, routes)
+    peak = np.zeros(len(watched))
+    peak[watched] = rates.max(axis=1, initial=0)
+    route_arcs = arcs[: starts[routes]].astype(np.int64)
+    return route[:-1], example[:routes], starts[: routes + 1], route_arcs, peak
+
+
+@staple
+def _spell(
+    rows: tuple[Ints, Ints, Ints, Ints, Ints],
     rate: Floats,
     links: Small,
     skeleton: tuple[Ints, Ints, Ints, Ints],
     streets: tuple[Ints, Ints, Ints],
     mixer: int,
+    walk: tuple[Ints, Ints, Ints],
     rates: Annotated[Floats, 2],
-) -> tuple[Ints, Ints, Ints, Small]:
-    """Spell out each distinct route once, and add up the `rates` on arcs that have a slot."""
+    found: tuple[Ints, Ints, Ints, Ints, Small],
+    done: int,
+    routes: int,
+) -> tuple[int, int]:
+    """Spell out each distinct route once, and add up the `rates` on arcs that have a slot.
+
+    It goes on until the arcs may have no space for one. Returns the rows `done`, and the `routes`.
+    """
+    start_node, origin, first, count, layer = rows
     link_start, link_arcs, shift, next_arc = skeleton
     tail, head, slot = streets
-    known = np.full(2 * len(origin) + 1, -1)  # by hash of origin and arcs; never half full
-    route, example = np.full(len(origin), 0), np.full(len(origin), 0)
-    starts, arcs, routes = np.full(len(origin) + 1, 0), np.empty(0, dtype=np.int32), 0
-    # With its loops cut out, a route passes each node once at most.
-    path, times = np.full(len(next_arc) + 1, 0), np.full(len(next_arc) + 1, 0)
-    depth_at = np.full(len(next_arc), 0)
-    for row in range(len(origin)):
+    path, times, depth_at = walk
+    known, route, example, starts, arcs = found
+    for row in range(done, len(origin)):
+        if starts[routes] + len(next_arc) > len(arcs):
+            return row, routes
         node, depth, now = start_node[row], 0, layer[row]
         depth_at[node] = 0
-        for link in links[first[row] : first[row] + count[row]]:
+        for place in range(first[row], first[row] + count[row]):
+            link = links[place]
             # From a side street or the middle of a link there is only one way on.
             for _ in range(len(next_arc)):
                 arc = next_arc[node] if next_arc[node] >= 0 else link_arcs[link_start[link]]
@@ -141,9 +167,8 @@ def _routes(
             key = (key + 1) % len(known)  # another route has this hash
         if known[key] < 0:
             known[key], example[routes], starts[routes + 1] = routes, row, starts[routes] + depth
-            arcs = with_space(arcs, starts[routes + 1])
             for step in range(depth):
                 arcs[starts[routes] + step] = path[step]
             routes += 1
         route[row] = known[key]
-    return route, example[:routes], starts[: routes + 1], arcs[: starts[routes]]
+    return len(origin), routes

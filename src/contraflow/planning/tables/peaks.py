@@ -20,13 +20,15 @@ def peak_vph(network: Network, solution: Solution) -> Floats:
     traffic = solution.traffic
     period_s = max(solution.clearance_s, 1.0) / _PERIODS
     times_s = [traffic.start_s, traffic.end_s, solution.first_arrival_s, solution.last_arrival_s]
-    entered = _entered(
+    entered = np.zeros((2 * len(network.transit_s), _PERIODS))
+    _entered(
         traffic.route_start[traffic.route].astype(np.int64),
         traffic.route_start[traffic.route + 1].astype(np.int64),
         np.ascontiguousarray(traffic.route_arcs, np.int64),
         np.repeat(network.transit_s, 2),
         np.column_stack(times_s) / period_s,
         traffic.vehicles.astype(np.float64),
+        entered,
     )
     return entered.max(axis=1).reshape(-1, 2) * 3600 / period_s
 
@@ -39,9 +41,9 @@ def _entered(
     transit_s: Floats,
     times: Annotated[Floats, 2],
     vehicles: Floats,
-) -> Floats:
-    """Vehicles entering each arc in each period. The times are counted in periods."""
-    entered = np.zeros((len(transit_s), _PERIODS))
+    entered: Annotated[Floats, 2],
+) -> None:
+    """Add up the vehicles entering each arc in each period. The times are counted in periods."""
     for row in range(len(vehicles)):
         drive_s = driven_s = 0.0
         for i in range(first[row], stop[row]):
@@ -54,4 +56,3 @@ def _entered(
             for period in range(int(front), min(int(back) + 1, _PERIODS)):
                 entered[arcs[i], period] += rate * (min(back, period + 1) - max(front, period))
             driven_s += transit_s[arcs[i]]
-    return entered
