@@ -180,8 +180,12 @@ class Expansion:
 
     @property
     def tolerated_horizon(self) -> int:
-        """The horizon, lengthened by as much as the user would give up to reverse less."""
-        return min(int(self.horizon * (1 + self.options.tolerance)), self.layers)
+        """The horizon, lengthened by as much as the user would give up to reverse less.
+
+        A large expansion's steps are so long that rounding down would leave no tolerance at all.
+        """
+        rounded = round if self.is_large and self.options.gap is None else int
+        return min(rounded(self.horizon * (1 + self.options.tolerance)), self.layers)
 
     @property
     def left(self) -> float:

@@ -88,7 +88,8 @@ def _guess_lanes(expansion: Expansion, most_left: float) -> Ints:
     trusted = partial(trusted_windows_s, graph, expansion.lanes, carried, horizon_s=horizon_s)
     window_s, least_s = trusted(share=options.window_share), trusted(share=0.0)
     best, fewest = expansion.lanes, np.inf
-    for _ in range(options.lane_guesses):
+    # The cuts of a city are wide, and to open one makes dozens of stubs.
+    for _ in range(options.lane_guesses * (2 if expansion.is_large else 1)):
         lanes = few_corridors(static, options, horizon_s=horizon_s, window_s=window_s, load=carried)
         if (left := expansion.fill(lanes=lanes)) < fewest:
             best, fewest = lanes, left
