@@ -112,6 +112,21 @@ def test_each_area_can_be_one_zone():
     assert 60 * 3000 / 1360 < plan.facts["orders"]["clearance_min"] < 1.1 * 60 * 3000 / 600
 
 
+def test_a_whole_area_reaches_its_route_by_several_streets():
+    # Seven narrow streets lead from one block to a highway. The middle one is much the quickest.
+    rows = range(-30, 31, 10)
+    streets = [
+        towns.street("Highway", (0, 0), (4000, 0), highway="trunk", oneway=True, lanes=3),
+        towns.street("Block", *((-600, y) for y in rows), highway="primary", lanes=4),
+        *(towns.street(f"Lane {y}", (-600, y), (-300, 10 * y), (0, 0)) for y in rows),
+    ]
+    area = towns.layer([towns.box(-650, -50, -550, 50)], name=["Estate"], people=[3000])
+    scenario = towns.town("Estate", streets, {"area": area, "people": "people"})
+    plan = checked(scenario.replace({"orders.by": "area"}))
+    assert len(plan.zones) == 1
+    assert plan.facts["orders"]["gap"] < 1.5  # by one street, it is over 5
+
+
 def test_with_no_forks_one_road_leaves_each_junction():
     plan = checked(suburb({"orders.forks": False}))
     used = {int(road) for roads in plan.zone_routes["roads"] for road in roads.split()}

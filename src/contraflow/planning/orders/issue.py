@@ -55,6 +55,10 @@ def issue_orders(
             raise
     if not set_lanes:
         orders = ours.no_worse_than(baseline, orders)
+    elif _merit(baseline) < _merit(orders):
+        # A search can be unlucky. Then the baseline's routes choose the lanes.
+        again = ours.with_ideal(solve, baseline.zoning)
+        plan, orders, set_lanes = min((plan, orders, True), again, key=lambda each: _merit(each[1]))
     notices = _notices(site, orders, options)
     issued = Issued(orders=orders, baseline=baseline, set_lanes=set_lanes, notices=notices)
     used = (arc_vehicles(plan.traffic, len(network.ends)) > 0) | _used(network, orders.zoning)
@@ -80,10 +84,17 @@ class _Issuer:
         gained = reversed_lanes(self.site.network, self.ideal)
         return self._timed(zoning, np.zeros_like(gained) if afresh else gained, afresh=afresh)
 
-    def with_ideal(self, solve: Callable[[Network], Solution]) -> tuple[Solution, Orders, bool]:
-        """The ideal timetable, the orders on the same lanes, and whether they chose those."""
+    def with_ideal(
+        self, solve: Callable[[Network], Solution], given: Zoning | None = None
+    ) -> tuple[Solution, Orders, bool]:
+        """The ideal timetable, the orders on the same lanes, and whether they chose those.
+
+        A zoning that is `given` chooses them.
+        """
         network, ideal = self.site.network, self.ideal
-        zoning, afresh = self._zoning(may_set_lanes=not network.limits_reversal)
+        zoning, afresh = (
+            (given, True) if given else self._zoning(may_set_lanes=not network.limits_reversal)
+        )
         if afresh:
             self.clock.say("Making the ideal timetable again, on the lanes that the orders need")
             used = _used(network, zoning)
