@@ -69,7 +69,9 @@ def complete(
         gap = best.clearance_s / max(bound_s, 1e-9) - 1
         cheap = skeleton.size * steps < options.cheap_edges or options.gap is not None
         stretch = min(2 * stretch, 2 if options.gap is None else 8)
-        finer = options.steps(skeleton.size, min(2 * steps, 8 / target), stretch=stretch)
+        # Only part of a gap is rounding, so it falls more slowly than the steps grow.
+        times = 2 if options.gap is None else max(max(gap / target, 0) ** 1.5, 2)
+        finer = options.steps(skeleton.size, min(times * steps, 8 / target), stretch=stretch)
         finer = options.affordable(finer, steps, time.monotonic() - started, Stage.REFINE)
         if gap <= (target if cheap else poor) or finer < 1.4 * steps:
             return Run(replace(best, corridors=draft.corridors), prover, draft)
