@@ -8,12 +8,11 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar
 
 import numba
 from numba.core import event
 from numba.core.types import unliteral
-from numba.extending import overload
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -24,13 +23,21 @@ awaited: dict[Any, Callable[[], None]] = {}
 """By compiler: what to call first, while another process may be at work on its kernel."""
 
 
-def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+def _compiler(function: Callable[..., Any], **options: Any) -> Any:
     options |= {"nogil": True, "no_cfunc_wrapper": True}
+    compiler: Any = numba.njit(**options)(function)
+    # Or each constant that another kernel passes to it would have it compiled anew.
+    typed = compiler.get_call_template
+    compiler.get_call_template = lambda given, named: typed([*map(unliteral, given)], named)
+    return compiler
+
+
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
     try:
-        compiler = numba.njit(cache=True, **options)(function)
+        compiler = _compiler(function, cache=True, **options)
     except RuntimeError:
         # Neither the package's folder nor the user's cache can be written.
-        compiler = numba.njit(**options)(function)
+        compiler = _compiler(function, **options)
 
     @wraps(function)
     def call(*arguments: Any, **named: Any) -> Any:
@@ -38,10 +45,8 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
             wait()
         return compiler(*arguments, **named)
 
-    # Another kernel calls a copy with no way in from Python, which is not compiled anew for each
-    # constant among its arguments.
-    overload(call, jit_options=cast(Any, options), strict=False)(lambda *_, **__: function)
-    vars(call)["compiler"] = compiler
+    # By its type, another kernel calls the compiled function itself.
+    vars(call).update(compiler=compiler, _numba_type_=numba.typeof(compiler))
     return call
 
 
@@ -72,21 +77,12 @@ def _staple(function: Callable[..., Any], **options: Any) -> Any:
 
 def part(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """A function that only kernels call, and that allocates nothing."""
-    return _part(function, forceinline=False)
+    return _compiler(function, _nrt=False, no_cpython_wrapper=True, forceinline=False)
 
 
 def inlined(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """A `part` that is copied into each of its callers, to spare the call in a hot loop."""
-    return _part(function, forceinline=True)
-
-
-def _part(function: Callable[..., Any], **options: Any) -> Any:
-    options |= {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    compiler: Any = numba.njit(**options)(function)
-    # Or it would be compiled anew for each constant among its arguments.
-    typed = compiler.get_call_template
-    compiler.get_call_template = lambda given, named: typed([*map(unliteral, given)], named)
-    return compiler
+    return _compiler(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 class _Once(event.Listener):

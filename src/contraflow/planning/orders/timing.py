@@ -1,6 +1,7 @@
 """From a zoning to orders: choose the windows, replay them, and give up whoever would be caught."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -116,6 +117,7 @@ def _best_windows(zoning: Zoning, schedule: Schedule) -> Trial:
         np.minimum.at(last_s, zone, np.minimum(closing_s, end_s - drive_s))
         return np.clip(np.minimum(last_s, 1e12) // 60, first + 1, None).astype(np.int64)
 
+    @cache
     def end_s(horizon_s: float) -> float:
         return horizon_s + _IN_A_ROW * windows.longest_wait_s(first, last_minute(horizon_s * share))
 

@@ -1,13 +1,11 @@
 """The skeleton copied once for each step of time, each junction on a clock of its own."""
 
 from dataclasses import dataclass
-from typing import Annotated
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 
-from contraflow.flows._engines.kernels import staple
 from contraflow.flows._engines.residual import UNLIMITED, ResidualGraph, Small
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.solver.graph import Graph, shortest_times
@@ -112,8 +110,7 @@ class Expansion:
         onward = np.full(links.node_count, np.inf)
         np.minimum.at(onward, links.tail, np.where(links.own > 0, links.own, links.gain))
         pace = self._in_units(onward[links.origin_node])
-        release = np.zeros((hubs, layers), dtype=np.int64)
-        _release(skeleton.hub_start, release_layer, self.origin_units, rate, pace, release)
+        release = _release(skeleton.hub_start, release_layer, self.origin_units, rate, pace, layers)
         hub_nodes = np.arange(first_hub, first_terminal, dtype=np.int32)
         hub_tail = np.where(release > 0, hub_nodes[:, None], np.int32(-1))
         hub_head = place[links.origin_node][:, None] + layer
@@ -325,24 +322,21 @@ def _clocks(graph: Graph, step_s: float, load: Floats) -> Floats:
     return drive_s + (phase - np.floor(phase + _ROUNDING)) * step_s
 
 
-@staple
-def _release(
-    start: Ints, layer: Ints, units: Ints, rate: Ints, pace: Ints, capacity: Annotated[Ints, 2]
-) -> None:
-    """Write what each hub may send in each layer: never more in all than has reached it by then.
+def _release(start: Ints, layer: Ints, units: Ints, rate: Ints, pace: Ints, layers: int) -> Ints:
+    """What each hub may send in each layer: never more in all than has reached it by then.
 
     Until its last origin is released, what a hub does not send when offered must wait. So it is
     offered at the `pace` of the road onward, unless there is too much for that.
     """
-    layers = capacity.shape[1]
-    for hub in range(len(rate)):
-        origin, last = start[hub], min(layer[start[hub + 1] - 1], layers)
-        waiting = 0
-        for now in range(layer[origin], last):
-            while layer[origin] <= now:
-                waiting += units[origin]
-                origin += 1
-            capacity[hub, now] = min(waiting, rate[hub], max(pace[hub], waiting // (last - now)))
-            waiting -= capacity[hub, now]
-        for now in range(last, layers):
-            capacity[hub, now] = rate[hub]
+    last, waiting = layer[start[1:] - 1], np.zeros_like(rate)
+    released = np.zeros((last.max(initial=0) + 1, len(rate)), dtype=np.int64)
+    np.add.at(released, (layer, np.repeat(np.arange(len(rate)), np.diff(start))), units)
+    capacity = np.repeat(rate[:, None], layers, axis=1)
+    for now in range(len(released) - 1):
+        waiting += released[now]
+        offered = np.maximum(pace, waiting // np.maximum(last - now, 1))
+        capacity[:, now] = np.where(
+            now < last, np.minimum(waiting, np.minimum(rate, offered)), rate
+        )
+        waiting -= capacity[:, now]
+    return capacity
