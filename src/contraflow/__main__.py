@@ -43,8 +43,12 @@ def _prepare_heap() -> None:
         return
     for option, value in ((_M_MMAP_MAX, 0), (_M_TRIM_THRESHOLD, 2**31 - 1), (_M_ARENA_MAX, 1)):
         libc.mallopt(option, value)
+    import resource
+
+    # Under a limit, as on a cluster, the libraries may need those addresses.
+    limits = {resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)}
     libc.malloc.restype, size = ctypes.c_void_p, ctypes.c_size_t(_HEAP)
-    if start := libc.malloc(size):
+    if limits == {resource.RLIM_INFINITY} and (start := libc.malloc(size)):
         libc.madvise(ctypes.c_void_p(start - start % mmap.PAGESIZE), size, mmap.MADV_HUGEPAGE)
         libc.free(ctypes.c_void_p(start))
 
