@@ -41,7 +41,7 @@ def test_a_kernel_runs_where_no_cache_can_be_written_and_says_that_it_compiles(m
 
 
 def test_a_plan_calls_each_staple_with_the_types_that_it_declares():
-    contraflow.plan(towns.random_grid(1))
+    contraflow.plan(towns.random_grid(1)).map()
     wrong = [each for each in STAPLES if precompiling.signature(each) not in each.signatures]
     assert STAPLES
     assert not wrong
