@@ -20,6 +20,8 @@ class BudgetProver:
     def __init__(
         self, network: Network, coarse: CoarseModel, guides: list[Prover], options: SolverOptions
     ) -> None:
+        if coarse.graph.arc_count > options.many_arcs:
+            options = replace(options, proof_work=options.city_proof_work)
         self.network, self._coarse, self._options = network, coarse, options
         self.graph = replace(coarse.graph, budget=network.budget)
         self.guides = guides

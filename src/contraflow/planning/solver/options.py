@@ -116,8 +116,10 @@ class SolverOptions:
     """The most programmes that are solved to choose corridors, or for a budget's bound."""
     purchase_nodes: int = 200
     """The most nodes of branch and bound in each, which is the same on every machine."""
-    proof_work: int = 1_000_000
-    """A bound's programme: its nodes times its rows. Up to ten seconds on a city."""
+    proof_work: int = 100_000
+    """A bound's programme: its nodes times its rows. A second or a few."""
+    city_proof_work: int = 1_000_000
+    """The same above `many_arcs`, where it is a small part of the whole solve."""
     proof_rows: int = 12_000
     """Of all those programmes together, and four times as many for a named gap."""
     budget_gap: float = 0.045
