@@ -53,6 +53,8 @@ class Edges:
     arcs: Ints
     signalled: Ints
     """The nodes at which a signal or an officer stops traffic."""
+    forking: Ints
+    """The arcs of several lanes that end at a fork with no signal, and give way to nobody."""
     microscopic: bool
 
     def of(self, arc: int) -> list[str]:
@@ -126,6 +128,9 @@ class Edges:
         saturated_s = np.maximum(3600 / self.layout.saturation_vph, _TIME_GAP_S + self._passing_s)
         lane_s = np.minimum(saturated_s, stated_s)
         gaps_s = np.column_stack([lane_s, stated_s, lane_s]) - _CAR_M / self._speeds_mps
+        # Drivers get in lane as they enter an approach. With a headway there, each who wanted the
+        # same lane as the last would hold up the other lane. The roads beyond keep theirs.
+        gaps_s[self.forking, -1] = 0
         return np.rint(1000 * gaps_s.clip(_LEAST_TIME_GAP_S)).astype(np.int64)
 
     @cached_property

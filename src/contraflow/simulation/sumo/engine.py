@@ -19,7 +19,7 @@ from contraflow.simulation.sumo.edges import Edges, arc_of
 from contraflow.simulation.sumo.layout import Layout
 from contraflow.simulation.sumo.network import NETWORK, build_network, signalled_nodes
 from contraflow.simulation.sumo.programs import read_xml, run_program, tag, write_xml
-from contraflow.simulation.sumo.turns import driven_turns, lawful_turns
+from contraflow.simulation.sumo.turns import driven_turns, forking_arcs, lawful_turns
 from contraflow.simulation.trips import Trips
 from contraflow.simulation.unplanned import Safety
 
@@ -28,6 +28,7 @@ _STANDSTILL_S, _CHOOSERS_STANDSTILL_S = 300, 900
 # Drivers think again every two minutes, and in a city less often, or routing would take hours.
 _RETHINK_S, _RETHINKS_A_SECOND = (120, 600), 250
 _LONGEST_S = 3 * 24 * 3600  # after the last departure
+_ONE_SEGMENT_M = 100_000
 _TELL_EVERY_S = 10
 _STEP = re.compile(r"Step #(\d+).*TOT (\d+) ACT (\d+)")
 _TELEPORT = re.compile(r"Teleporting vehicle '(\d+)';.*?(?:lane=|edge )'(-?\d+)")
@@ -66,7 +67,8 @@ class Sumo:
         arcs = np.union1d(turns, trips.first_arcs())
         layout = replace(self.layout, officers={}) if choosing else self.layout
         signalled = signalled_nodes(streets, layout, turns)
-        edges = Edges(streets, layout, arcs, signalled, self.microscopic)
+        forking = forking_arcs(streets, layout, turns, signalled)
+        edges = Edges(streets, layout, arcs, signalled, forking, self.microscopic)
         self.progress(f"Building SUMO's network of {len(np.unique(arcs // 2)):,} roads")
         build_network(folder, edges, turns, weight)
 
@@ -122,6 +124,8 @@ class Sumo:
             options |= {"meso-lane-queue": not choosers}
             # Without these two, a plain road loses up to a fifth of its stated capacity.
             options |= {"meso-ltm": True, "default.speeddev": 0}
+            # Drivers choose a lane only on an edge's last segment, so each edge is one.
+            options |= {"meso-edgelength": _ONE_SEGMENT_M}
         if choosers:
             rethink_s = int(np.clip(choosers / _RETHINKS_A_SECOND, *_RETHINK_S))
             options |= {

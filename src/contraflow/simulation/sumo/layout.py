@@ -43,6 +43,10 @@ class Layout:
     def never_stopped(self, node: int) -> set[int]:
         return never_stopped(self.officers.get(node, ()))
 
+    def is_let_in(self, node: int, approach: int) -> bool:
+        """Whether an officer there gives it no phase, as it brings so few."""
+        return node in self.officers and all(approach not in p.arcs for p in self.officers[node])
+
     def are_coned(self, node: int, approaches: set[int]) -> bool:
         """Whether an officer lets these merge side by side, each in lanes of its own."""
         together = any(approaches <= set(phase.arcs) for phase in self.officers.get(node, ()))

@@ -49,6 +49,16 @@ def lawful_turns(streets: Streets, trips: Trips, safety: Safety) -> tuple[Ints, 
     return turns, streets.capacity_vph[turns].min(axis=1)
 
 
+def forking_arcs(streets: Streets, layout: Layout, turns: Ints, signalled: Ints) -> Ints:
+    """Those on which drivers choose a lane for their turn, and then take it without stopping."""
+    arcs, ways_on = np.unique(turns[:, 0], return_counts=True)
+    node, rank = streets.head[arcs], layout.rank[arcs]
+    highest = np.zeros(streets.head.max() + 1, dtype=np.int64)
+    np.maximum.at(highest, node, rank)
+    waits = (rank < highest[node]) | layout.stops[arcs] | np.isin(node, signalled)
+    return arcs[(streets.lanes[arcs] > 1) & (ways_on > 1) & ~waits]
+
+
 def lane_links(
     turns: Ints, weight: Floats, streets: Streets, layout: Layout
 ) -> Iterator[tuple[int, int, int, int]]:
@@ -71,6 +81,10 @@ def lane_links(
     first_after = _centred(*entering, width, lanes[after])
     for rows in _by_arc(after, from_kerb, lanes):
         count, arc = lanes[after[rows[0]]], after[rows[0]]
+        # A trickle slips into the nearest lane, and is no reason to crowd the streams together.
+        rows = [row for row in rows if not layout.is_let_in(streets.tail[arc], before[row])] or rows
+        while len(rows) > count and weight[rows].min() < _SLIVER * weight[rows].sum() / count:
+            rows.pop(weight[rows].argmin())
         is_main = np.isin(before[rows], list(layout.never_stopped(streets.tail[arc])))
         if width[rows].sum() <= count:
             width[rows] = _apportioned(width[rows], count)
