@@ -27,7 +27,7 @@ _Link = tuple[int, int, int, int]
 def build_network(folder: Path, edges: Edges, turns: Ints, weight: Floats) -> None:
     """Write `NETWORK`, and the plain files that it is made from. No other turn can be driven."""
     streets, layout = edges.streets, edges.layout
-    links = list(lane_links(turns, weight, streets, layout))
+    links = list(lane_links(turns, weight, streets, layout, funnels=not edges.microscopic))
     at_node: dict[int, list[_Link]] = defaultdict(list)
     for link in links:
         at_node[int(streets.head[link[0]])].append(link)
@@ -74,7 +74,8 @@ def signalled_nodes(streets: Streets, layout: Layout, turns: Ints) -> Ints:
 
 
 def _coned(edges: Edges, links: list[_Link]) -> set[int]:
-    """The roads of which an officer stops one lane, but for those on which drivers choose a turn.
+    """The roads of which an officer stops one lane, but for those on which drivers must change
+    lanes: to choose a turn, or to spread out from a narrower road.
 
     With no cones, microscopic drivers swerve out of that lane and stop the others too.
     """
@@ -84,7 +85,8 @@ def _coned(edges: Edges, links: list[_Link]) -> set[int]:
     stopped = (layout.running_on(node) - layout.never_stopped(node) for node in layout.officers)
     from_lanes = Counter(turn[:2] for turn in {link[:3] for link in links})
     choosing = {before for (before, _), count in from_lanes.items() if count < lanes[before]}
-    return set().union(*stopped) - choosing
+    filled = {after for (_, after), count in from_lanes.items() if count >= lanes[after]}
+    return set().union(*stopped) - choosing - ({after for _, after in from_lanes} - filled)
 
 
 def _junctions(edges: Edges, turns: Ints) -> Iterator[str]:

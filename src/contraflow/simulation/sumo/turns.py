@@ -60,7 +60,7 @@ def forking_arcs(streets: Streets, layout: Layout, turns: Ints, signalled: Ints)
 
 
 def lane_links(
-    turns: Ints, weight: Floats, streets: Streets, layout: Layout
+    turns: Ints, weight: Floats, streets: Streets, layout: Layout, *, funnels: bool = True
 ) -> Iterator[tuple[int, int, int, int]]:
     """The arc before, the arc after, and a lane of each, counted from the kerb.
 
@@ -100,7 +100,7 @@ def lane_links(
         first_after[rows] = np.cumsum(width[rows]) - width[rows]
     ours = np.minimum(leaving, width).astype(np.int64)
     # At a fork, a stream takes every lane in which it has a part, even into a road with fewer.
-    forks = high - low < lanes[before] - _SLIVER
+    forks = funnels & (high - low < lanes[before] - _SLIVER)
     ours[forks] = spanned[forks]
     first_before = _centred(low, high, ours, lanes[before])
     spans = np.column_stack([turns, first_before, ours, first_after, width])
