@@ -62,6 +62,17 @@ def test_the_officer_gives_each_stream_its_share(busy):
     assert shares == pytest.approx([40 / 90, 40 / 90], abs=0.03)
     assert "High Street from the west" in post.instruction
     assert "Cross Street from the south" in post.instruction
+    assert "in a cycle of 90 seconds" in post.instruction
+
+
+def test_an_officer_with_time_to_spare_takes_a_shorter_cycle():
+    plan = planned(crossing(people=(600, 600), tags=MAIN | {"highway": "tertiary"}))
+    (post,) = officers(plan).itertuples()
+    cycle_s = int(re.search(r"in a cycle of (\d+) seconds", post.instruction)[1])
+    shares = [float(phase.split(":")[1]) for phase in post.shares.split(";")]
+    # Webster's practical cycle: each street's 800 an hour is 42% of a lane, at 90% of its green.
+    assert cycle_s == pytest.approx(10 / (1 - 2 * 800 / 1900 / 0.9), abs=5)
+    assert sum(shares) == pytest.approx(1 - 10 / cycle_s, abs=0.01)
 
 
 def test_free_junctions_give_the_papers_model():

@@ -129,6 +129,17 @@ def test_cones_keep_drivers_from_swerving_out_of_the_lane_that_is_stopped():
     assert rate_vph(run.arrival_s[:400]) == pytest.approx(1.6 * 1800, rel=0.1)
 
 
+def test_drivers_from_one_lane_may_spread_into_the_lane_that_is_not_stopped():
+    wide = {"length_m": 150, "kph": 50, "lanes": 2, "vph": 3800}
+    roads = [road(1, 0, **wide), road(2, 0), road(0, 3, **wide)]
+    network = streets(*roads, *(road(node, 1, kph=50, vph=1900) for node in (5, 6)))
+    demand = trips(([8, 0, 4], evenly(1400, 8)), ([6, 0, 4], [0]), ([2, 4], evenly(600, 8)))
+    officers = {0: [Phase((0,), 0.3), Phase((0, 2), 0.58)]}
+    places = [*CROSS, (-400, 50), (-400, -50)]
+    run = drive(network, demand, places, microscopic=True, officers=officers)
+    assert run.arrival_s.max() < 480 + 120  # in the stopped lane alone, over 1,000 s
+
+
 def test_a_road_with_lanes_of_its_own_is_never_stopped():
     kind = {"length_m": 300, "kph": 50, "vph": 1900}
     out = road(0, 3, **kind | {"lanes": 2, "vph": 3800})
@@ -172,6 +183,36 @@ def test_a_fork_shares_its_lanes_with_the_stream_that_goes_straight_on():
     network = streets(road(1, 0, length_m=300, kph=50, lanes=2, vph=3000), *out)
     demand = trips(*(([0, arc], evenly(vph, 15)) for arc, vph in ((2, 760), (4, 1400), (6, 740))))
     assert drive(network, demand, CROSS).arrival_s.max() < 900 + 60  # over 1,000 s in one lane
+
+
+@BOTH_MODELS
+def test_two_lanes_fork_into_one_each_at_their_full_capacity(microscopic):
+    out = [road(0, node, length_m=200, kph=70, vph=2000) for node in (3, 4)]
+    network = streets(road(1, 0, length_m=300, kph=70, lanes=2, vph=3200), *out)
+    leave_s = np.random.default_rng(0).permutation(evenly(3200, 9)).reshape(2, -1)
+    demand = trips(([0, 2], leave_s[0]), ([0, 4], leave_s[1]))
+    run = drive(network, demand, CROSS, microscopic=microscopic)
+    assert rate_vph(run.arrival_s) == pytest.approx(3200, rel=0.05)
+
+
+def test_a_short_cycle_keeps_a_queue_out_of_the_fork_behind_it():
+    """A quarter of a road's traffic turns off to an officer who stands one car's length away."""
+    kind = {"length_m": 300, "kph": 50, "vph": 1900}
+    short = road(5, 0, **kind | {"length_m": 8})
+    ends = [(1, 0), (0, 3), (2, 5), (5, 6)]
+    network = streets(*(road(*pair, **kind) for pair in ends), short)
+    leave_s = evenly(1600, 10)[:264].reshape(-1, 4)
+    demand = trips(
+        ([4, 6], leave_s[:, 1:].ravel()), ([4, 8, 2], leave_s[:, 0]), ([0, 2], evenly(700, 15))
+    )
+
+    def through_vph(share):
+        officers = {0: [Phase((0,), share), Phase((8,), share)]}
+        run = drive(network, demand, [*CROSS, (0, -8), (300, -100)], officers=officers)
+        return rate_vph(run.arrival_s[:198])
+
+    # Two changes of 5 s leave 77% of a cycle of 45 s, and 88% of one of 90 s.
+    assert through_vph(0.385) > 1.1 * through_vph(0.44)
 
 
 @BOTH_MODELS
@@ -244,6 +285,12 @@ def test_a_main_road_gives_up_a_lane_to_a_side_road_only_where_an_officer_cones_
     assert links(*case, officers={0: [Phase((0, 2), 1)]}) == {(0, 4, 0, 1), (2, 4, 0, 0)}
 
 
+def test_a_trickle_does_not_cost_two_streams_their_cones():
+    turns, lanes = [[0, 4], [2, 4], [7, 4]], [2, 1, 2, 1]
+    found = links(turns, [800, 800, 12], lanes, officers={0: [Phase((0, 2), 1)]})
+    assert {link for link in found if link[0] != 7} == {(0, 4, 0, 1), (2, 4, 0, 0)}
+
+
 def test_a_wide_side_road_enters_by_the_one_lane_that_an_officer_stops():
     officers = {0: [Phase((0,), 0.5), Phase((0, 2), 0.39)]}
     found = links([[0, 4], [2, 4]], [3, 1], [2, 2, 2, 1], officers=officers)
@@ -284,9 +331,8 @@ def test_reversed_lanes_wait_for_the_set_up_time(microscopic, own_lanes):
 def test_a_vehicle_that_stands_too_long_is_teleported_and_never_safe(microscopic):
     demand = trips(([0, 4], at_once(250)), ([2, 6], [30]))
     officers = {0: [Phase((2,), 0.01), Phase((0,), 0.9)]}
-    run = drive(
-        crossroads(), demand, CROSS, microscopic=microscopic, officers=officers, cycle_s=2000
-    )
+    slow = {"cycle_s": 2000, "lost_s": 90}
+    run = drive(crossroads(), demand, CROSS, microscopic=microscopic, officers=officers, **slow)
     assert run.teleported.tolist() == np.isinf(run.arrival_s).tolist() == [False] * 250 + [True]
     assert run.jammed_arcs.tolist() == [2]
 

@@ -16,6 +16,8 @@ from gis_io.profiles import JunctionFigures
 _LEAST_PERCENT = 2
 _MANY_PHASES = 5
 _LEAST_NEED = 0.1  # of a main road that runs on, in the lane that is stopped
+_GREEN_USED = 0.9  # the usual margin for chance, in timing a signal
+_CYCLE_STEP_S = 5
 
 Method = Literal["in turn", "cones", "one lane", "own lanes"]
 
@@ -36,7 +38,8 @@ class Officer:
     busy: Floats
     """By period: the share that they need together."""
     usable: float
-    """The share of the time that changes of phase leave."""
+    """The share of the time that changes of phase leave, in the longest cycle."""
+    longest_cycle_s: float
 
     @property
     def load(self) -> float:
@@ -44,13 +47,26 @@ class Officer:
         return float(self.busy.max() / self.usable)
 
     @property
+    def cycle_s(self) -> float:
+        """The shortest that serves, down to half of the longest.
+
+        A red's queue is as long as the cycle, and on a short road blocks the junction behind it.
+        """
+        longest_s, spare = self.longest_cycle_s, 1 - self.needed.sum() / _GREEN_USED
+        if not 0 < 1 - self.usable < spare:
+            return longest_s
+        shortest_s = longest_s * max((1 - self.usable) / spare, 1 / 2)
+        return min(_CYCLE_STEP_S * float(np.ceil(shortest_s / _CYCLE_STEP_S)), longest_s)
+
+    @property
     def shares(self) -> Floats:
         """By phase: its need, and of any time to spare a part as large as its chance variation."""
-        spread, spare = np.sqrt(self.needed), self.usable - self.needed.sum()
+        usable = 1 - (1 - self.usable) * self.longest_cycle_s / self.cycle_s
+        spread, spare = np.sqrt(self.needed), usable - self.needed.sum()
         shares = self.needed + max(spare, 0) * spread / spread.sum()
         # Rounding must not fall on a short phase, to which a second is a large part.
-        shares = np.ceil(100 * shares * self.usable / shares.sum() - 1e-6).clip(_LEAST_PERCENT)
-        shares[shares.argmax()] -= shares.sum() - np.floor(100 * self.usable + 1e-6)
+        shares = np.ceil(100 * shares * usable / shares.sum() - 1e-6).clip(_LEAST_PERCENT)
+        shares[shares.argmax()] -= shares.sum() - np.floor(100 * usable + 1e-6)
         return shares.clip(_LEAST_PERCENT) / 100
 
     @property
@@ -121,6 +137,7 @@ def _officer(streams: Streams, figures: JunctionFigures) -> Officer:
             needed=by_phase.max(axis=1),
             busy=by_phase.sum(axis=0),
             usable=usable_share(len(phases), figures.lost_share),
+            longest_cycle_s=figures.cycle_s,
         )
 
     by_lane = flow / streams.lanes[:, None]

@@ -42,6 +42,8 @@ def _post(officer: Officer, bearings: Floats, places: Places) -> Post:
     if officer.method != "in turn":
         action = phrase(_METHODS[officer.method], action=action)
     action = phrase("task.shares", action=action, shares=chained("task.list", shares))
+    if len(officer.phases) > 1:
+        action = phrase("task.cycle", action=action, seconds=f"{officer.cycle_s:.0f}")
     if len(few := np.delete(streams.approach, np.concatenate(officer.phases))):
         action = phrase("task.few", action=action, approaches=named(few))
     title = places.title(streams.approach[0])

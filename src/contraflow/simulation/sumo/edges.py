@@ -107,13 +107,14 @@ class Edges:
         if self.microscopic:
             return self._ground_m
         streets, layout = self.streets, self.layout
-        red_s = layout.cycle_s * (1 - self._lane_vph / layout.saturation_vph)
+        cycle_s = np.zeros(streets.head.max() + 2)
+        cycle_s[self.signalled] = list(map(layout.cycle_at, self.signalled.tolist()))
+        ends = np.column_stack([streets.tail, np.full(len(streets.tail), -1), streets.head])
+        red_s = cycle_s[ends] * (1 - self._lane_vph / layout.saturation_vph)[:, None]
         # A place that is freed at the stop line is of use only once the queue has moved up.
         turnover_s = self._ground_m / _CAR_M * (_START_UP_S + self._passing_s[:, None])
-        cars = np.ceil((red_s[:, None] + turnover_s) * self._lane_vph[:, None] / 3600)
-        ends = np.column_stack([streets.tail, np.full(len(cars), -1), streets.head])
-        metered = np.isin(ends, self.signalled) & (red_s > 0)[:, None]
-        return np.maximum(self._ground_m, _CAR_M * cars * metered)
+        cars = np.ceil((red_s + turnover_s) * self._lane_vph[:, None] / 3600)
+        return np.maximum(self._ground_m, _CAR_M * cars * (red_s > 0))
 
     @cached_property
     def _speeds_mps(self) -> Floats:

@@ -36,6 +36,15 @@ class Layout:
     saturation_vph: float = 1900.0
     """What a lane of standing traffic passes once it may go."""
     cycle_s: float = 90.0
+    """Of the map's signals, and the longest of an officer."""
+    lost_s: float = 5.0
+    """In each change of phase."""
+
+    def cycle_at(self, node: int) -> float:
+        """An officer's shares, rounded down to a per cent, leave what the changes of phase lose."""
+        phases = self.officers.get(node, ())
+        lost_s, lost = len(phases) * self.lost_s, 0.99 - sum(phase.share for phase in phases)
+        return lost_s / lost if 0 < lost_s < lost * self.cycle_s else self.cycle_s
 
     def running_on(self, node: int) -> set[int]:
         return running_on(self.officers.get(node, ()))
@@ -72,7 +81,7 @@ def layout_of(seen: Evidence, *, drive_on: str | None) -> Layout:
         merges=may_merge(roads),
         officers={int(post_node[row]): phases for row, phases in seen.officers.items()},
         left_hand=drive_on == "left" if drive_on else _clockwise(seen, lines, ring),
-        **{key: figures[key] for key in ("saturation_vph", "cycle_s") if key in figures},
+        **{key: figures[key] for key in ("saturation_vph", "cycle_s", "lost_s") if key in figures},
     )
 
 

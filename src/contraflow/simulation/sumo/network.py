@@ -140,7 +140,8 @@ def _officer(edges: Edges, node: int, links: list[_Link]) -> Iterator[str]:
     layout, capacity_vph = edges.layout, edges.streets.capacity_vph
     phases, running_on = layout.officers[node], layout.running_on(node)
     named = {arc for phase in phases for arc in phase.arcs}
-    lost_s = round(layout.cycle_s * (1 - sum(phase.share for phase in phases)) / len(phases))
+    cycle_s = layout.cycle_at(node)
+    lost_s = round(cycle_s * (1 - sum(phase.share for phase in phases)) / len(phases))
     # Mesoscopic cars lose no time in starting, so they must gain none on amber.
     amber_s = min(_AMBER_S, lost_s) if edges.microscopic else 0
 
@@ -161,7 +162,7 @@ def _officer(edges: Edges, node: int, links: list[_Link]) -> Iterator[str]:
 
     steps, states = [], [greens(phase) for phase in phases]
     for phase, state, following in zip(phases, states, states[1:] + states[:1], strict=True):
-        green_s = max(round(layout.cycle_s * phase.share), 1)
+        green_s = max(round(cycle_s * phase.share), 1)
         for ending, time_s in ((None, green_s), ("y", amber_s), ("r", lost_s - amber_s)):
             lights = (
                 ending if ending and then == "r" != now else now
