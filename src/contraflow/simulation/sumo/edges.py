@@ -4,6 +4,11 @@ In the mesoscopic model an edge has one headway, at its entry and at its exit al
 three edges: a *mouth* and an *approach*, which pass the saturation flow as any lane does between
 junctions, and between them a *meter* that holds the road to its stated capacity. In the
 microscopic model a road is one edge, and carries what car following allows.
+
+Mesoscopic drivers choose a lane only as they enter the approach. Two in a row who want the same
+lane would hold up the other, where real ones got in lane long before. So an approach to a fork has
+no headway of its own; or, if it needs one to leave a stop line by, a *sorter* before it, in which a
+few cars of each lane wait side by side.
 """
 
 from collections.abc import Container, Iterable, Iterator
@@ -15,7 +20,7 @@ import numpy as np
 import shapely
 from shapely.ops import substring
 
-from contraflow.planning.model.network import Floats, Ints
+from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.simulation.streets import Streets
 from contraflow.simulation.sumo.layout import Layout
 from contraflow.simulation.sumo.programs import tag
@@ -31,6 +36,9 @@ METER_M = 1.0
 _APPROACH_SHARE, _LONGEST_APPROACH_M = 2 / 3, 200.0
 # With no light and no lanes to choose, it would stand empty while the road turned cars away.
 PLAIN_APPROACH_SHARE = 1 / 4
+_SORTED_CARS = 4  # of each lane
+_MOUTH, _METER, _SORTER, _APPROACH = range(4)
+_SUFFIXES = ("_mouth", "_meter", "_sorter", "")
 
 
 def arc_of(edge: str) -> int:
@@ -53,13 +61,19 @@ class Edges:
     arcs: Ints
     signalled: Ints
     """The nodes at which a signal or an officer stops traffic."""
-    forking: Ints
-    """The arcs of several lanes that end at a fork with no signal, and give way to nobody."""
+    forking: Bools
+    """By arc: it has several lanes and ends at a fork, at which it has the right of way."""
+    sorting: Bools
+    """The same, but it may have to stop there."""
     microscopic: bool
 
     def of(self, arc: int) -> list[str]:
-        parts = [""] if self.microscopic else ["_mouth", "_meter", ""]
-        return [road_of(arc) + part for part in parts]
+        return [road_of(arc) + _SUFFIXES[part] for part in self._parts(arc)]
+
+    def _parts(self, arc: int) -> list[int]:
+        if self.microscopic:
+            return [_APPROACH]
+        return [_MOUTH, _METER, *([_SORTER] if self.sorting[arc] else []), _APPROACH]
 
     def along(self, arcs: Ints) -> str:
         return " ".join(map(self._joined.__getitem__, arcs.tolist()))
@@ -90,12 +104,14 @@ class Edges:
     def _ground_m(self) -> Floats:
         """By arc and edge: its part of the road."""
         if self.microscopic:
-            return self.streets.length_m.clip(_CAR_M)[:, None]
+            return np.tile(self.streets.length_m.clip(_CAR_M)[:, None], len(_SUFFIXES))
         rest_m = (self.streets.length_m - METER_M).clip(2 * METER_M)
         needed = np.isin(self.streets.head, self.signalled) | (self.streets.lanes > 1)
         share = np.where(needed, _APPROACH_SHARE, PLAIN_APPROACH_SHARE)
         approach_m = (share * rest_m).clip(max=_LONGEST_APPROACH_M)
-        return np.column_stack([rest_m - approach_m, np.full(len(rest_m), METER_M), approach_m])
+        sorter_m = (approach_m / 2).clip(max=_SORTED_CARS * _CAR_M)
+        meter_m, last_m = np.full(len(rest_m), METER_M), approach_m - sorter_m * self.sorting
+        return np.column_stack([rest_m - approach_m, meter_m, sorter_m, last_m])
 
     @cached_property
     def _lengths_m(self) -> Floats:
@@ -109,12 +125,15 @@ class Edges:
         streets, layout = self.streets, self.layout
         cycle_s = np.zeros(streets.head.max() + 2)
         cycle_s[self.signalled] = list(map(layout.cycle_at, self.signalled.tolist()))
-        ends = np.column_stack([streets.tail, np.full(len(streets.tail), -1), streets.head])
+        ends = np.column_stack([streets.tail, np.full((len(streets.tail), 2), -1), streets.head])
         red_s = cycle_s[ends] * (1 - self._lane_vph / layout.saturation_vph)[:, None]
         # A place that is freed at the stop line is of use only once the queue has moved up.
         turnover_s = self._ground_m / _CAR_M * (_START_UP_S + self._passing_s[:, None])
         cars = np.ceil((red_s + turnover_s) * self._lane_vph[:, None] / 3600)
-        return np.maximum(self._ground_m, _CAR_M * cars * (red_s > 0))
+        cars[self.sorting, _APPROACH] -= _SORTED_CARS
+        lengths_m = np.maximum(self._ground_m, _CAR_M * cars * (red_s > 0))
+        lengths_m[:, _SORTER] = lengths_m[:, _SORTER].clip(max=_CAR_M)
+        return lengths_m
 
     @cached_property
     def _speeds_mps(self) -> Floats:
@@ -128,10 +147,8 @@ class Edges:
         stated_s = 3600 / self._lane_vph
         saturated_s = np.maximum(3600 / self.layout.saturation_vph, _TIME_GAP_S + self._passing_s)
         lane_s = np.minimum(saturated_s, stated_s)
-        gaps_s = np.column_stack([lane_s, stated_s, lane_s]) - _CAR_M / self._speeds_mps
-        # Drivers get in lane as they enter an approach. With a headway there, each who wanted the
-        # same lane as the last would hold up the other lane. The roads beyond keep theirs.
-        gaps_s[self.forking, -1] = 0
+        gaps_s = np.column_stack([lane_s, stated_s, 0 * lane_s, lane_s]) - _CAR_M / self._speeds_mps
+        gaps_s[self.forking, _APPROACH] = 0
         return np.rint(1000 * gaps_s.clip(_LEAST_TIME_GAP_S)).astype(np.int64)
 
     @cached_property
@@ -153,7 +170,8 @@ class Edges:
         for arc in self.arcs.tolist():
             line = self.layout.lines[arc // 2]
             line = line.reverse() if arc % 2 else line
-            names, ground_m = self.of(arc), self._ground_m[arc].tolist()
+            parts, names = self._parts(arc), self.of(arc)
+            ground_m = self._ground_m[arc, parts].tolist()
             cuts = np.cumsum([0, *ground_m]) / sum(ground_m)
             shapes = [
                 shapely.get_coordinates(substring(line, *cut, normalized=True))
@@ -175,16 +193,26 @@ class Edges:
                     id=name,
                     from_=ends[place],
                     to=ends[place + 1],
-                    type=f"{self._gaps_ms[arc, place]}_{self._start_ups_ms[arc, place]}ms",
+                    type=f"{self._gaps_ms[arc, part]}_{self._start_ups_ms[arc, part]}ms",
                     priority=self.layout.rank[arc],
-                    numLanes=streets.lanes[arc],
-                    speed=self._speeds_mps[arc, place],
-                    length=f"{self._lengths_m[arc, place]:.2f}",
+                    numLanes=streets.lanes[arc] * (_SORTED_CARS if part == _SORTER else 1),
+                    speed=self._speeds_mps[arc, part],
+                    length=f"{self._lengths_m[arc, part]:.2f}",
                     shape=_points(shapes[place].tolist()),
                 )
-                for place, name in enumerate(names)
+                for place, (part, name) in enumerate(zip(parts, names, strict=True))
             ]
             yield nodes, edges
+
+    def sorter_links(self) -> Iterator[str]:
+        """Every place in a sorter leads on, and none gives way to another."""
+        for arc in self.arcs[self.sorting[self.arcs] & (not self.microscopic)].tolist():
+            _, meter, sorter, approach = self.of(arc)
+            for place in range(self.streets.lanes[arc] * _SORTED_CARS):
+                lane = place // _SORTED_CARS
+                yield tag("connection", from_=meter, to=sorter, fromLane=lane, toLane=place)
+                onward = {"from_": sorter, "to": approach, "fromLane": place, "toLane": lane}
+                yield tag("connection", **onward, pass_=True)
 
 
 def _points(points: Iterable[list[float]]) -> str:

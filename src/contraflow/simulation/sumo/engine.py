@@ -67,8 +67,9 @@ class Sumo:
         arcs = np.union1d(turns, trips.first_arcs())
         layout = replace(self.layout, officers={}) if choosing else self.layout
         signalled = signalled_nodes(streets, layout, turns)
-        forking = forking_arcs(streets, layout, turns, signalled)
-        edges = Edges(streets, layout, arcs, signalled, forking, self.microscopic)
+        forking, sorting = forking_arcs(streets, layout, turns, signalled)
+        sorting &= not choosing  # their roads have one queue
+        edges = Edges(streets, layout, arcs, signalled, forking, sorting, self.microscopic)
         self.progress(f"Building SUMO's network of {len(np.unique(arcs // 2)):,} roads")
         build_network(folder, edges, turns, weight)
 

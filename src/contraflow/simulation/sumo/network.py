@@ -127,6 +127,7 @@ def _connections(edges: Edges, links: list[_Link]) -> Iterator[str]:
     for link in links:
         in_turn = feeders[link[0], link[1], link[3]] > 1 and not edges.microscopic
         yield _connection(edges, link, **({"pass": True} if in_turn else {}))
+    yield from edges.sorter_links()
     # Left unmentioned, a last road would be joined to every road at its end.
     for arc in np.setdiff1d(edges.arcs, [link[0] for link in links]).tolist():
         yield tag("connection", from_=road_of(arc))

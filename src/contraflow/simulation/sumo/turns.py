@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from contraflow.planning.model.network import Floats, Ints
+from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.model.reach import reached_from
 from contraflow.planning.model.turn_rules import among_turns
 from contraflow.planning.model.ways_out import TurnGraph
@@ -49,14 +49,17 @@ def lawful_turns(streets: Streets, trips: Trips, safety: Safety) -> tuple[Ints, 
     return turns, streets.capacity_vph[turns].min(axis=1)
 
 
-def forking_arcs(streets: Streets, layout: Layout, turns: Ints, signalled: Ints) -> Ints:
-    """Those on which drivers choose a lane for their turn, and then take it without stopping."""
+def forking_arcs(
+    streets: Streets, layout: Layout, turns: Ints, signalled: Ints
+) -> tuple[Bools, Bools]:
+    """By arc: drivers choose a lane for a turn that they take at once, or for one that waits."""
     arcs, ways_on = np.unique(turns[:, 0], return_counts=True)
     node, rank = streets.head[arcs], layout.rank[arcs]
     highest = np.zeros(streets.head.max() + 1, dtype=np.int64)
     np.maximum.at(highest, node, rank)
     waits = (rank < highest[node]) | layout.stops[arcs] | np.isin(node, signalled)
-    return arcs[(streets.lanes[arcs] > 1) & (ways_on > 1) & ~waits]
+    forks, every = (streets.lanes[arcs] > 1) & (ways_on > 1), np.arange(len(streets.lanes))
+    return np.isin(every, arcs[forks & ~waits]), np.isin(every, arcs[forks & waits])
 
 
 def lane_links(
