@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from contraflow import PlanError
 from contraflow.api.planner import plan_site
 from contraflow.planning.model.junctions import JunctionLimits
 from contraflow.planning.model.stop_lines import Phase, stop_lines
+from contraflow.planning.orders.directed import unblocking_green
 from contraflow.planning.site import build_site, load_roads
 from contraflow.planning.solver import solve
 
@@ -233,6 +235,18 @@ def test_the_checker_reads_an_officers_shares(busy, shares, problem):
     posts = busy.control_points.assign(shares=shares.format(*roads))
     with pytest.raises(PlanError, match=problem):
         contraflow.check(replace(busy, control_points=posts))
+
+
+@pytest.mark.parametrize(("cars", "share"), [(0, 0.9), (5, 0.45), (10, 0)])
+def test_a_short_road_needs_the_green_of_the_road_that_it_leaves(cars, share):
+    """Arc 0 is 90% full. In each 90 s it sends ten cars into arc 1, which holds so many."""
+    lanes, saturation_vph = np.ones(3), np.full(3, 2000.0)
+    junctions = SimpleNamespace(
+        lanes=lanes, saturation_vph=saturation_vph, stored_vph=40.0 * cars * lanes
+    )
+    turns, load = np.array([[0, 1], [0, 2]]), np.array([1800.0, 400, 1400])
+    green = unblocking_green(junctions, turns, load[1:], load, np.full(3, 3600.0))
+    assert green[1] == pytest.approx(share)
 
 
 def test_a_stream_into_a_narrow_road_takes_its_turn_in_one_lane():

@@ -16,6 +16,7 @@ from contraflow.planning.orders.streams import FEW_VEHICLES, TRICKLE_VPH, cross
 
 _LIGHT = 0.5  # of what one lane passes: less than this in all fills no officer's time
 _WINDOW_KEPT = 0.75  # a trickle must still be one if its window is cut to this share
+_HEEDED = 0.8  # of the green that a short road needs: a shorter cycle can often make up the rest
 _MINOR = 0.1  # of a junction's traffic
 
 
@@ -88,6 +89,8 @@ def directed_by(
     # A main road that is only joined is stopped in one lane, and its others lose nothing.
     usable = (1 - total(node, heavy[approach]).clip(2) * junctions.lost_share).clip(0.1)
     runs_on = (flow >= most(node, flow)[node]) & ~np.isin(approach, crossed)
+    held = unblocking_green(junctions, turns, turning, load, window_s)[approach] * width
+    flow = np.where(runs_on, flow, np.maximum(flow, _HEEDED * held))
     with_others = usable + most(node, runs_on * (np.floor(width + 1e-6) - 1))
     in_turn, one_lane = total(node, flow / width) / usable, total(node, flow) / with_others
     needed = flow / np.where((one_lane < in_turn)[node], with_others[node], usable[node] * width)
@@ -106,6 +109,22 @@ def directed_by(
         across=across,
         lacking=in_turn[junctions.out_of[across]] - 1,
     )
+
+
+def unblocking_green(
+    junctions: Junctions, turns: Ints, turning: Floats, load: Floats, window_s: Floats
+) -> Floats:
+    """By arc: the share of the time for which it must have green, for the road behind to pass.
+
+    Once a red has filled a short road, that road's next vehicle stops all who are behind it.
+    """
+    before, after = turns.T
+    vph = 3600 / window_s
+    full = (load * vph / junctions.saturation_vph / junctions.lanes)[before]
+    overflows = 1 - junctions.stored_vph[after] / (turning * vph[before]).clip(1e-9)
+    share = np.zeros(len(load))
+    np.maximum.at(share, after, full * overflows)
+    return share
 
 
 def _clashes(junctions: Junctions, turns: Ints, flow: Floats) -> tuple[Bools, Ints]:

@@ -7,7 +7,7 @@ import numpy as np
 from contraflow.planning.model.network import Bools, Floats, Ints
 from contraflow.planning.site import Site
 from contraflow.planning.site.bearings import bearings_deg
-from contraflow.planning.site.junctions import saturation_flows
+from contraflow.planning.site.junctions import CAR_M, saturation_flows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,12 +25,15 @@ class Junctions:
     saturation_vph: Floats
     lost_share: float
     """Of a cycle, for each phase."""
+    stored_vph: Floats
+    """What it passes by filling up once in each of an officer's cycles."""
 
     @classmethod
     def of(cls, site: Site, lanes: Ints) -> "Junctions":
         network, figures = site.network, site.junction_figures
         motorway = network.ends[site.roads["highway"] == "motorway"]
         open_ended = network.exit[network.head]
+        stored = np.repeat(site.roads["length_m"].to_numpy() / CAR_M, 2).clip(1) * lanes.ravel()
         return cls(
             into=network.head,
             out_of=network.tail,
@@ -42,6 +45,7 @@ class Junctions:
             if figures
             else np.ones(lanes.size),
             lost_share=figures.lost_share if figures else 0.0,
+            stored_vph=stored * 3600 / figures.cycle_s if figures else stored,
         )
 
     def total(self, junction: Ints, values: np.ndarray) -> Floats:

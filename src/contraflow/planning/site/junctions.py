@@ -12,7 +12,7 @@ from contraflow.planning.site.site import Site
 from contraflow.planning.site.street_graph import capacity_of, lanes_of
 from gis_io.profiles import JunctionFigures, load_profile
 
-_CAR_M, _TIME_GAP_S = 7.5, 1.13  # which keep a slow street under the saturation flow
+CAR_M, _TIME_GAP_S = 7.5, 1.13  # which keep a slow street under the saturation flow
 
 
 def with_junction_limits(site: Site, streets: Streets) -> Site:
@@ -57,7 +57,7 @@ def junction_limits(
 
 def saturation_flows(roads: pd.DataFrame, transit_s: Floats, figures: JunctionFigures) -> Floats:
     """By arc: what one lane of its queue passes, once it may go."""
-    passing_s = _CAR_M * transit_s / roads["length_m"].to_numpy().clip(0.1)
+    passing_s = CAR_M * transit_s / roads["length_m"].to_numpy().clip(0.1)
     return np.repeat(np.minimum(3600 / (_TIME_GAP_S + passing_s), figures.saturation_vph), 2)
 
 
