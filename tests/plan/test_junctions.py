@@ -15,6 +15,7 @@ from contraflow.api.planner import plan_site
 from contraflow.planning.model.junctions import JunctionLimits
 from contraflow.planning.model.stop_lines import Phase, stop_lines
 from contraflow.planning.orders.directed import unblocking_green
+from contraflow.planning.orders.officers import Officer
 from contraflow.planning.site import build_site, load_roads
 from contraflow.planning.solver import solve
 
@@ -67,14 +68,13 @@ def test_the_officer_gives_each_stream_its_share(busy):
     assert "in a cycle of 90 seconds" in post.instruction
 
 
-def test_an_officer_with_time_to_spare_takes_a_shorter_cycle():
-    plan = planned(crossing(people=(600, 600), tags=MAIN | {"highway": "tertiary"}))
-    (post,) = officers(plan).itertuples()
-    cycle_s = int(re.search(r"in a cycle of (\d+) seconds", post.instruction)[1])
-    shares = [float(phase.split(":")[1]) for phase in post.shares.split(";")]
-    # Webster's practical cycle: each street's 800 an hour is 42% of a lane, at 90% of its green.
-    assert cycle_s == pytest.approx(10 / (1 - 2 * 800 / 1900 / 0.9), abs=5)
-    assert sum(shares) == pytest.approx(1 - 10 / cycle_s, abs=0.01)
+@pytest.mark.parametrize(("needed", "cycle_s"), [(0.2, 45), (0.37, 60), (0.42, 90), (0.6, 90)])
+def test_an_officer_with_time_to_spare_takes_a_shorter_cycle(needed, cycle_s):
+    """Two phases lose 10 s. At 37% each they need 82% in green, so 56 s would just do."""
+    timing = {"needed": np.full(2, needed), "usable": 80 / 90, "longest_cycle_s": 90}
+    officer = Officer(streams=None, method="in turn", phases=[[0], [1]], busy=None, **timing)
+    assert officer.cycle_s == cycle_s
+    assert officer.shares.sum() == pytest.approx(1 - 10 / cycle_s, abs=0.01)
 
 
 def test_free_junctions_give_the_papers_model():

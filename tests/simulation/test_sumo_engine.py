@@ -195,6 +195,17 @@ def test_two_lanes_fork_into_one_each_at_their_full_capacity(microscopic):
     assert rate_vph(run.arrival_s) == pytest.approx(3200, rel=0.05)
 
 
+def test_two_lanes_that_fork_at_an_officer_pass_nearly_their_share():
+    wide, out = {"kph": 70, "lanes": 2, "vph": 3400}, {"length_m": 200, "kph": 70, "vph": 2000}
+    roads = [road(1, 0, length_m=60, **wide), road(2, 0), road(0, 3, **out), road(0, 4, **out)]
+    network = streets(*roads, road(5, 1, length_m=400, **wide))
+    leave_s = np.random.default_rng(0).permutation(np.arange(1000) * 3600 / 3400).reshape(2, -1)
+    demand = trips(([8, 0, 4], leave_s[0]), ([8, 0, 6], leave_s[1]), ([2, 4], evenly(140, 25)))
+    officers = {0: [Phase((0,), 0.78), Phase((2,), 0.1)]}
+    run = drive(network, demand, [*CROSS, (-700, 0)], officers=officers)
+    assert rate_vph(run.arrival_s[:1000]) == pytest.approx(0.78 * 3800, rel=0.07)
+
+
 def test_a_short_cycle_keeps_a_queue_out_of_the_fork_behind_it():
     """A quarter of a road's traffic turns off to an officer who stands one car's length away."""
     kind = {"length_m": 300, "kph": 50, "vph": 1900}
@@ -212,7 +223,8 @@ def test_a_short_cycle_keeps_a_queue_out_of_the_fork_behind_it():
         return rate_vph(run.arrival_s[:198])
 
     # Two changes of 5 s leave 77% of a cycle of 45 s, and 88% of one of 90 s.
-    assert through_vph(0.385) > 1.1 * through_vph(0.44)
+    assert through_vph(0.385) == pytest.approx(1200, rel=0.02)
+    assert through_vph(0.44) < 0.95 * 1200
 
 
 @BOTH_MODELS
