@@ -24,6 +24,7 @@ from contraflow.planning.words.numbers import counted
 
 _RESCUES = 4
 _FULL = 0.9  # orders that choose their lanes reverse one where a road would be fuller than this
+_NOTICEABLE_S = 300.0  # behind the ideal: in a village, whole minutes alone cost a large share
 
 
 def issue_orders(
@@ -59,7 +60,7 @@ def issue_orders(
         # A search can be unlucky. Then the baseline's routes choose the lanes.
         again = ours.with_ideal(solve, baseline.zoning)
         plan, orders, set_lanes = min((plan, orders, True), again, key=lambda each: _merit(each[1]))
-    notices = _notices(site, orders, options)
+    notices = _too_many(site, orders, options) + _too_few(orders, plan, options)
     issued = Issued(orders=orders, baseline=baseline, set_lanes=set_lanes, notices=notices)
     used = (arc_vehicles(plan.traffic, len(network.ends)) > 0) | _used(network, orders.zoning)
     lanes = planned_lanes(network, reversed_lanes(network, plan), used)
@@ -81,8 +82,9 @@ class _Issuer:
     def alone(self) -> Orders:
         """The orders, with no regard for what becomes of the ideal timetable."""
         zoning, afresh = self._zoning(may_set_lanes=True)
-        gained = reversed_lanes(self.site.network, self.ideal)
-        return self._timed(zoning, np.zeros_like(gained) if afresh else gained, afresh=afresh)
+        if afresh:
+            return self._timed(zoning, np.zeros_like(self.site.network.lanes), afresh=True)
+        return self._luckiest(zoning)
 
     def with_ideal(
         self, solve: Callable[[Network], Solution], given: Zoning | None = None
@@ -115,7 +117,21 @@ class _Issuer:
                 )
             # Nobody is given up for the sake of simpler orders.
             zoning, _ = self._zoning(may_set_lanes=False)
-        return ideal, self._timed(zoning, reversed_lanes(network, ideal), afresh=False), False
+        return ideal, self._luckiest(zoning), False
+
+    def _luckiest(self, zoning: Zoning) -> Orders:
+        """Its orders on the ideal's lanes, or after a near miss the best of a few more searches."""
+        options, gained = self.options, reversed_lanes(self.site.network, self.ideal)
+        best = self._timed(zoning, gained, afresh=False)
+        aim_s, hopeless_s = (share * self.ideal.clearance_s for share in options.near_miss)
+        for attempt in range(1, options.attempts if zoning.count <= options.many_zones else 2):
+            near = options.is_default and aim_s < best.clearance_s < hopeless_s
+            if not near or self.clock.remaining_s() <= 0:
+                break
+            again = replace(self, options=replace(options, attempt=attempt))
+            zoning, _ = again._zoning(may_set_lanes=False)
+            best = min(best, self._timed(zoning, gained, afresh=False), key=_merit)
+        return best
 
     def no_worse_than(self, baseline: Orders, orders: Orders) -> Orders:
         """A search can be unlucky. Then the baseline's routes serve, if the lanes allow them."""
@@ -238,7 +254,7 @@ def _used(network: Network, zoning: Zoning) -> Bools:
     return zoning.arc_vehicles(network.lanes.size).reshape(-1, 2) > 0
 
 
-def _notices(site: Site, orders: Orders, options: OrderOptions) -> tuple[str, ...]:
+def _too_many(site: Site, orders: Orders, options: OrderOptions) -> tuple[str, ...]:
     zoning = orders.zoning
     if options.by_area:
         wanted, asked = len(np.unique(site.origin_area[zoning.origin])), "one for each area"
@@ -253,4 +269,20 @@ def _notices(site: Site, orders: Orders, options: OrderOptions) -> tuple[str, ..
         f"The orders have {counted(zoning.count, 'zone')}, not {asked}: some people have no road "
         "in common with the rest of their zone under these rules, or differ in their ready time, "
         "class or group.",
+    )
+
+
+def _too_few(orders: Orders, ideal: Solution, options: OrderOptions) -> tuple[str, ...]:
+    """Where the time is short, a usual zone is most of what a street can pass, and packs badly."""
+    if not options.is_default:
+        return ()
+    far_s = max(options.far_off * ideal.clearance_s, ideal.clearance_s + _NOTICEABLE_S)
+    if orders.clearance_s < far_s or orders.zoning.count < 0.9 * options.most_zones(
+        orders.vehicles
+    ):
+        return ()
+    return (
+        f"The orders take {orders.clearance_s / ideal.clearance_s - 1:.0%} longer than the ideal "
+        "timetable, with about as many zones as the default allows. Smaller ones may be quicker: "
+        f"try orders.zones = {3 * orders.zoning.count}.",
     )

@@ -43,6 +43,8 @@ class OrderOptions:
     most_horizon: float = 1.05
     below_best: float = 0.025
     """Roads are priced for a horizon this far under the best yet, within those two limits."""
+    far_off: float = 1.25
+    """Where the best stays later than this, the upper limit is halfway to it."""
     room_in_hand: float = 0.005
     """The share of a shelter's room that is priced as if it were not there."""
     full: float = 0.6
@@ -69,6 +71,12 @@ class OrderOptions:
     good_enough: float = 1.08
     """Until its orders are this near, a small network is searched afresh, in so many `starts` at
     most, and a large one for up to `overtime` times as long."""
+    near_miss: tuple[float, float] = (1.099, 1.125)
+    """Default orders whose replay ends between these are made again, as luck decides a point or
+    two: up to `attempts` times in all, or twice if they have over `many_zones`."""
+    attempts: int = 4
+    many_zones: int = 400
+    attempt: int = 0
     very_good: float = 1.035
     """Any search ends there."""
     drive_weight: float = 0.1
@@ -87,6 +95,7 @@ class OrderOptions:
             most_pressure=10.0,
             full=0.2,
             most_horizon=1.15,
+            far_off=1.3,
         )
 
     def for_allotted(self) -> "OrderOptions":
@@ -108,6 +117,10 @@ class OrderOptions:
         if self.vehicles_per_zone is not None:
             return max(int(vehicles // self.vehicles_per_zone), 1)
         return max(int(vehicles // self.usual_zone), self.few_zones)
+
+    @property
+    def is_default(self) -> bool:
+        return self.forks and not self.by_area and not self.limits_zones
 
     @property
     def limits_zones(self) -> bool:

@@ -54,7 +54,7 @@ def search(
     searches = []
     for luck in range(int(np.clip(3 * options.work / (stops * sweeps) - 2, 1, options.starts))):
         each = _Search(streets, homes, forest.copy(), arcs.copy(), most_zones, options)
-        each.run(sweeps, luck, may_go_on)
+        each.run(sweeps, options.attempt * options.starts + luck, may_go_on)
         searches.append(each)
         if each.best_s < options.good_enough * streets.horizon_s or not may_go_on():
             break
@@ -120,7 +120,12 @@ class _Search:
         for sweep in range(most):
             if sweep % _REPRICE == 0 or sweep < _ROUTES_ONLY:
                 # While the routes are far from fitting, dear driving would hold them in place.
-                self._reprice(min(options.most_pressure, 3 * sweep, 3 + sweep / 10))
+                pressure = min(options.most_pressure, 3 * sweep, 3 + sweep / 10)
+                # Priced for a time that is out of reach, every road would look as bad as the worst.
+                far = sweep >= options.fewest_sweeps and self.best_s > options.far_off * ideal_s
+                self._reprice(
+                    pressure, (1 + self.best_s / ideal_s) / 2 if far else options.most_horizon
+                )
             self._move(rng, joins=sweep >= _ROUTES_ONLY or not self.most_zones)
             if (sweep + 1) % _REPRICE == 0:
                 gained = sweep if self._judge() else gained
@@ -131,11 +136,11 @@ class _Search:
                     return
             self._stiffen()
 
-    def _reprice(self, most_pressure: float) -> None:
+    def _reprice(self, most_pressure: float, most_horizon: float) -> None:
         """Set the arcs' budgets and costs for a horizon just under the best, and the ways out."""
         streets, arcs, options = self.streets, self.arcs, self.options
         share = self.best_s / streets.horizon_s - options.below_best
-        horizon_s = streets.horizon_s * np.clip(share, options.least_horizon, options.most_horizon)
+        horizon_s = streets.horizon_s * np.clip(share, options.least_horizon, most_horizon)
         self.horizon_s, load, road = horizon_s, arcs["load"], streets.metered
         arcs["budget"] = streets.budgets(horizon_s, self.lost_s)
         # A longer drive leaves a shorter window, and so takes more of every full road.
