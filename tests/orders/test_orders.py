@@ -1,6 +1,7 @@
 """What the orders promise, read from their tables."""
 
 from dataclasses import replace
+from functools import partial
 
 import pytest
 import shapely
@@ -8,6 +9,9 @@ import towns
 
 import contraflow
 from contraflow import InputError
+from contraflow.api import planner
+from contraflow.planning.orders import issue
+from contraflow.planning.orders.options import OrderOptions
 
 
 def checked(scenario):
@@ -125,6 +129,32 @@ def test_a_whole_area_reaches_its_route_by_several_streets():
     plan = checked(scenario.replace({"orders.by": "area"}))
     assert len(plan.zones) == 1
     assert plan.facts["orders"]["gap"] < 1.5  # by one street, it is over 5
+
+
+def test_orders_that_just_miss_their_aim_are_made_again_and_the_best_kept(monkeypatch):
+    timed, ends_s = issue.timed, []
+
+    def noting(zoning, schedule):
+        orders = timed(zoning, schedule)
+        ends_s.append(orders.clearance_s)
+        return orders
+
+    monkeypatch.setattr(issue, "timed", noting)
+    always = partial(OrderOptions, near_miss=(0.0, 9.0), starts=1, most_sweeps=64)
+    monkeypatch.setattr(planner, "OrderOptions", always)
+    plan = checked(suburb({"reversal.budget_lane_km": 0}, people=3000))
+    assert len(ends_s) == OrderOptions.attempts
+    assert len(set(ends_s)) > 1
+    assert 60 * plan.facts["orders"]["clearance_min"] == pytest.approx(min(ends_s), abs=0.1)
+
+
+def test_default_orders_far_behind_the_ideal_suggest_smaller_zones(monkeypatch, plan):
+    assert "Smaller" not in str(plan.facts["notices"])
+    monkeypatch.setitem(planner.USUAL_ZONE, "drive", 1000.0)
+    monkeypatch.setattr(planner, "OrderOptions", partial(OrderOptions, far_off=1.001))
+    monkeypatch.setattr(issue, "_NOTICEABLE_S", 0.0)
+    assert "may be quicker: try orders.zones = 18." in checked(suburb()).facts["notices"][-1]
+    assert "Smaller" not in str(checked(suburb({"orders.zones": 6})).facts["notices"])
 
 
 def test_with_no_forks_one_road_leaves_each_junction():

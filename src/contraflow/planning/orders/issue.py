@@ -128,7 +128,7 @@ class _Issuer:
             near = options.is_default and aim_s < best.clearance_s < hopeless_s
             if not near or self.clock.remaining_s() <= 0:
                 break
-            again = replace(self, options=replace(options, attempt=attempt))
+            again = replace(self, options=options.for_attempt(attempt))
             zoning, _ = again._zoning(may_set_lanes=False)
             best = min(best, self._timed(zoning, gained, afresh=False), key=_merit)
         return best

@@ -71,7 +71,7 @@ class OrderOptions:
     good_enough: float = 1.08
     """Until its orders are this near, a small network is searched afresh, in so many `starts` at
     most, and a large one for up to `overtime` times as long."""
-    near_miss: tuple[float, float] = (1.099, 1.125)
+    near_miss: tuple[float, float] = (1.099, 1.13)
     """Default orders whose replay ends between these are made again, as luck decides a point or
     two: up to `attempts` times in all, or twice if they have over `many_zones`."""
     attempts: int = 4
@@ -85,6 +85,10 @@ class OrderOptions:
     """The same for a second in a queue."""
     haste: float = 0.05
     """How much zones prefer to leave early; see `Windows.choose`."""
+
+    def for_attempt(self, attempt: int) -> "OrderOptions":
+        """After a near miss: other luck, and less time given for main roads and few turns."""
+        return replace(self, attempt=attempt, minor_road_factor=1.3, turn_s=8.0)
 
     def for_shelters(self) -> "OrderOptions":
         """Where tolls keep shelters from overfilling, a hard push upsets every zone."""
