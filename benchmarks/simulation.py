@@ -5,9 +5,9 @@
 It prints these tables of docs/simulation.md, with a column for each plan:
 
     orders        the orders in SUMO, and what the run costs
-    sensitivity   the same with other seeds, and with each choice of the translation made otherwise
+    sensitivity   the same with another seed, and with each choice of the translation made otherwise
     microscopic   the same in SUMO's microscopic model
-    alone         people on a response curve, in SUMO
+    alone         drivers who choose their own routes, in SUMO
     uxsim         the ideal timetable in UXsim
     engines       both simulators on made-up roads; it takes no plan
 """
@@ -33,10 +33,11 @@ from contraflow.simulation.response import response_of
 from contraflow.simulation.result import figures
 from contraflow.simulation.run import Run
 from contraflow.simulation.streets import Streets
-from contraflow.simulation.sumo import demand, edges
+from contraflow.simulation.sumo import demand, edges, engine
 from contraflow.simulation.sumo.edges import Edges
 from contraflow.simulation.sumo.engine import Sumo
 from contraflow.simulation.sumo.layout import layout_of
+from contraflow.simulation.sumo.programs import tag
 from contraflow.simulation.trips import Trips
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -82,8 +83,7 @@ def orders(seen: Evidence) -> Rows:
 
 
 def sensitivity(seen: Evidence) -> Rows:
-    for seed in (1, 2):
-        yield f"Seed {seed}", followed(seen, seed=seed)
+    yield "With seed 1", followed(seen, seed=1)
     yield "With no officers", followed(seen, officers=False)
     own = {"meso-ltm": False, "default.speeddev": 0.1}
     yield "With SUMO's default queues and speeds", followed(seen, options=own)
@@ -95,58 +95,45 @@ def sensitivity(seen: Evidence) -> Rows:
         yield "With every meter a third of the way along", followed(seen)
     with patch.object(Edges, "_lengths_m", property(lambda each: each._ground_m)):
         yield "With no added room beside signals", followed(seen)
+    none = np.zeros(len(seen.tail), dtype=np.bool_)
+    with patch.object(engine, "forking_arcs", lambda *_: (none, none)):
+        yield "With nobody getting in lane before a fork", followed(seen)
 
 
 def microscopic(seen: Evidence) -> Rows:
     yield "Microscopic", followed(seen, microscopic=True)
+    steady, vehicles = tag("vType", id="DEFAULT_VEHTYPE", sigma=0), demand.vehicles
+    with patch.object(demand, "vehicles", lambda *given: [steady, *vehicles(*given)]):
+        yield "Microscopic, with drivers who never dawdle", followed(seen, microscopic=True)
 
 
 def alone(seen: Evidence) -> Rows:
-    names = {
-        "response_curve": "The orders' routes",
-        "reversal_only": "Own routes, lanes reversed",
-        "no_plan": "Own routes, no reversal",
-    }
-    for curve, seed in (("s-curve", 0), ("s-curve", 1), ("residents", 0)):
-        sumo = Sumo(layout=layout_of(seen, drive_on=None), seed=seed)
-        for case in cases(seen, curve, seed):
-            if case.way in names and (case.choosing or not seed):
+    names = {"reversal_only": "lanes reversed", "no_plan": "no reversal"}
+    sumo = Sumo(layout=layout_of(seen, drive_on=None))
+    for curve in ("s-curve", "residents"):
+        for case in cases(seen, curve):
+            if case.choosing:
                 run = sumo.drive(case.streets, case.trips, choosing=case.choosing)
-                yield f"{names[case.way]}: `{curve}`, seed {seed}", told(run)
+                yield f"`{curve}`, {names[case.way]}", told(run)
 
 
-def altered(streets: Streets, trips: Trips, change: str, horizon_s: int) -> Run | None:
-    """A run with one of the translation's choices made otherwise."""
+def metered_at_entry(streets: Streets, trips: Trips, horizon_s: int) -> Run | None:
     gc.collect()
     model = Model(streets, links_for(streets, trips), trips, horizon_s, seed=0, cpp=True)
     for road in model.roads:
-        if change == "equal shares at merges":
-            road.merge_priority = 1
-        if change == "meters at the entry":
-            road.capacity_in, road.capacity_out = road.capacity_out, 2 * road.capacity
+        road.capacity_in, road.capacity_out = road.capacity_out, 2 * road.capacity
     return model.run()
 
 
 def uxsim(seen: Evidence) -> Rows:
     planned_min = seen.facts["clearance_min"]
     yield "Planned", f"{seen.facts['safe_90_min']:.1f}, {planned_min:.1f}"
-    ways = (
-        cases_of(seen, response_of("s-curve", s_curve_min=m), seed=0, in_sumo=False)
-        for m in (60, 0)
-    )
-    (scheduled, *on_the_curve), (_, *at_once) = ways
-    streets, trips = scheduled.streets, scheduled.trips
-    for seed in (0, 1):
-        yield f"As scheduled, seed {seed}", told(drive(streets, trips, seed=seed), planned_min)
-    for change in ("equal shares at merges", "meters at the entry"):
-        run = altered(streets, trips, change, int(120 * planned_min))
-        yield f"As scheduled, with {change}", told(run, planned_min)
+    case = next(cases_of(seen, response_of("s-curve", s_curve_min=60), seed=0, in_sumo=False))
+    streets, trips = case.streets, case.trips
+    yield "As scheduled", told(drive(streets, trips, seed=0), planned_min)
     delay_s = np.random.default_rng(0).uniform(0, 300, len(trips.route))
     run = drive(streets, replace(trips, leave_s=trips.leave_s + delay_s), seed=0)
-    yield "As scheduled, each up to 5 min late", told(run, planned_min)
-    for when, pair in (("on the S-curve", on_the_curve), ("all at once", at_once)):
-        for name, case in zip(("Its routes", "No plan"), pair, strict=True):
-            yield f"{name}, {when}", told(drive(case.streets, case.trips, seed=0))
+    yield "Each vehicle up to 5 min late", told(run, planned_min)
 
 
 def platoon_throughput(platoon: int, length_m: float) -> float:
@@ -184,7 +171,7 @@ def engines() -> None:
         print(f"platoons of {platoon}, links of {length_m} m: {share:.0%} of capacity")
     streets, trips = roadways.crossing(600)
     print(f"an hour's traffic over a crossing: {told(drive(streets, trips, seed=0))}")
-    print(f"  meters at the entry: {told(altered(streets, trips, 'meters at the entry', 7200))}")
+    print(f"  meters at the entry: {told(metered_at_entry(streets, trips, 7200))}")
     for name, cpp in (("C++", True), ("Python", False)):
         began = time.process_time()
         run = drive(streets, trips, seed=0, cpp=cpp)
