@@ -242,6 +242,17 @@ def test_a_side_road_waits_for_a_busy_main_road_unless_there_are_signals(microsc
     assert max(mean_times_s(signals=np.ones(8, dtype=bool))) < 100
 
 
+def test_a_stop_sign_passes_as_many_however_long_the_main_road_is():
+    def side_vph(length_m):
+        roads = [road(1, 0, length_m=length_m), road(2, 0, length_m=40), road(0, 3)]
+        main_s = np.sort(np.random.default_rng(0).uniform(0, 1800, 200))
+        demand = trips(([0, 4], main_s), ([2, 4], at_once(200)))
+        signs = {"rank": np.repeat([2, 0, 2], 2), "stops": np.repeat([False, True, False], 2)}
+        return 2 * (drive(streets(*roads), demand, CROSS, **signs).arrival_s[200:] < 1800).sum()
+
+    assert side_vph(1000) == pytest.approx(side_vph(400), rel=0.15)
+
+
 @BOTH_MODELS
 def test_a_side_street_gets_into_a_standing_queue(microscopic):
     network = streets(road(1, 0, vph=800), road(2, 0), road(0, 3, vph=800), road(3, 4))

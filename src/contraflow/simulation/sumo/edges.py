@@ -36,6 +36,8 @@ METER_M = 1.0
 _APPROACH_SHARE, _LONGEST_APPROACH_M = 2 / 3, 200.0
 # With no light and no lanes to choose, it would stand empty while the road turned cars away.
 PLAIN_APPROACH_SHARE = 1 / 4
+# A car that has stopped to give way waits for any on the main road's approach, however far off.
+_IN_SIGHT_M = 100.0
 _SORTED_CARS = 4  # of each lane
 _MOUTH, _METER, _SORTER, _APPROACH = range(4)
 _SUFFIXES = ("_mouth", "_meter", "_sorter", "")
@@ -106,9 +108,11 @@ class Edges:
         if self.microscopic:
             return np.tile(self.streets.length_m.clip(_CAR_M)[:, None], len(_SUFFIXES))
         rest_m = (self.streets.length_m - METER_M).clip(2 * METER_M)
-        needed = np.isin(self.streets.head, self.signalled) | (self.streets.lanes > 1)
+        signalled = np.isin(self.streets.head, self.signalled)
+        needed = signalled | (self.streets.lanes > 1)
         share = np.where(needed, _APPROACH_SHARE, PLAIN_APPROACH_SHARE)
-        approach_m = (share * rest_m).clip(max=_LONGEST_APPROACH_M)
+        longest_m = np.where(signalled, _LONGEST_APPROACH_M, _IN_SIGHT_M)
+        approach_m = np.minimum(share * rest_m, longest_m)
         sorter_m = (approach_m / 2).clip(max=_SORTED_CARS * _CAR_M)
         meter_m, last_m = np.full(len(rest_m), METER_M), approach_m - sorter_m * self.sorting
         return np.column_stack([rest_m - approach_m, meter_m, sorter_m, last_m])
