@@ -125,8 +125,9 @@ class Sumo:
             options |= {"meso-lane-queue": not choosers}
             # Without these two, a plain road loses up to a fifth of its stated capacity.
             options |= {"meso-ltm": True, "default.speeddev": 0}
-            # Drivers choose a lane only on an edge's last segment, so each edge is one.
-            options |= {"meso-edgelength": _ONE_SEGMENT_M}
+            # Drivers take a lane only on an edge's last segment, so with lanes each edge is one.
+            # Those who choose their routes need short segments, to judge a queue by.
+            options |= {} if choosers else {"meso-edgelength": _ONE_SEGMENT_M}
         if choosers:
             rethink_s = int(np.clip(choosers / _RETHINKS_A_SECOND, *_RETHINK_S))
             options |= {
