@@ -186,10 +186,15 @@ def yardsticks(folder):
     city = folder / f"{CITY}.toml"
     osmnx_s, peak_gb = apart(osmnx_load, contraflow.Scenario.load(city).network.file)
     row(f"`osmnx.graph_from_xml` on the streets of {CITY}", f"{osmnx_s:.1f}", f"{peak_gb:.1f}", "")
-    for label, changes in (("", []), (" --gap 0.01", [("solver.gap", 0.01)])):
+    for label, changes in (
+        ("", []),
+        (" --gap 0.01", [("solver.gap", 0.01)]),
+        (" --time-limit 1", [("solver.time_limit_s", 1)]),  # next to no search
+    ):
         summary, _, (took_s, _, peak_gb), *_ = command(city, *changes)
+        over = summary["orders"]["clearance_min"] / summary["clearance_min"] - 1
         row(
-            f"`contraflow plan{label}` on it, to a gap of {summary['gap']:.1%}",
+            f"`contraflow plan{label}`: a gap of {summary['gap']:.1%}, orders {over:.0%} later",
             *(f"{took_s:.1f}", f"{peak_gb:.1f}", f"{took_s / osmnx_s:.2f}"),
         )
     asking = [sys.executable, "-m", "contraflow", "--help"]

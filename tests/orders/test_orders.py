@@ -10,7 +10,7 @@ import towns
 import contraflow
 from contraflow import InputError
 from contraflow.api import planner
-from contraflow.planning.orders import issue
+from contraflow.planning.orders import issue, notices
 from contraflow.planning.orders.options import OrderOptions
 
 
@@ -152,7 +152,7 @@ def test_default_orders_far_behind_the_ideal_suggest_smaller_zones(monkeypatch, 
     assert "Smaller" not in str(plan.facts["notices"])
     monkeypatch.setitem(planner.USUAL_ZONE, "drive", 1000.0)
     monkeypatch.setattr(planner, "OrderOptions", partial(OrderOptions, far_off=1.001))
-    monkeypatch.setattr(issue, "_NOTICEABLE_S", 0.0)
+    monkeypatch.setattr(notices, "_NOTICEABLE_S", 0.0)
     assert "may be quicker: try orders.zones = 18." in checked(suburb()).facts["notices"][-1]
     assert "Smaller" not in str(checked(suburb({"orders.zones": 6})).facts["notices"])
 

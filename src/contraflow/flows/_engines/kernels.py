@@ -1,7 +1,7 @@
 """Loops that numba compiles on first use, and keeps for the next run where it can.
 
 Those that every plan needs make no array, list or dict: their callers hand them what they write to.
-numba then counts no references, which halves the time to compile them, and they run faster too.
+numba then counts no references, so they compile in two thirds of the time, and run faster.
 """
 
 import threading
@@ -26,9 +26,10 @@ awaited: dict[Any, Callable[[], None]] = {}
 def _compiler(function: Callable[..., Any], **options: Any) -> Any:
     options |= {"nogil": True, "no_cfunc_wrapper": True}
     compiler: Any = numba.njit(**options)(function)
-    # Or each constant that another kernel passes to it would have it compiled anew.
-    typed = compiler.get_call_template
-    compiler.get_call_template = lambda given, named: typed([*map(unliteral, given)], named)
+    if compiler is not function:  # as it is under NUMBA_DISABLE_JIT
+        # Or each constant that another kernel passes to it would have it compiled anew.
+        typed = compiler.get_call_template
+        compiler.get_call_template = lambda given, named: typed([*map(unliteral, given)], named)
     return compiler
 
 
@@ -46,7 +47,7 @@ def _compiled(function: Callable[..., Any], **options: Any) -> Any:
         return compiler(*arguments, **named)
 
     # By its type, another kernel calls the compiled function itself.
-    vars(call).update(compiler=compiler, _numba_type_=numba.typeof(compiler))
+    vars(call).update(compiler=compiler, _numba_type_=getattr(compiler, "_numba_type_", None))
     return call
 
 

@@ -123,11 +123,8 @@ def _adjacency(tail: Small, head: Small, start: Small, links: Annotated[Small, 2
             if tail[edge] >= 0:
                 here, there = (head[edge], tail[edge]) if backward else (tail[edge], head[edge])
                 link = start[here + 1]
-                links[link, 0], links[link, 1], start[here + 1] = (
-                    there,
-                    2 * edge + backward,
-                    link + 1,
-                )
+                links[link, 0], links[link, 1] = there, 2 * edge + backward
+                start[here + 1] += 1
 
 
 @staple

@@ -10,6 +10,7 @@ from contraflow.planning.model.network import Bools, Floats, Ints, Network
 from contraflow.planning.model.orders import Issued, Orders, Zoning
 from contraflow.planning.model.routes import arc_vehicles, totals
 from contraflow.planning.model.solution import Outcome, Solution
+from contraflow.planning.orders.notices import zone_notices
 from contraflow.planning.orders.options import OrderOptions
 from contraflow.planning.orders.planting import Homes
 from contraflow.planning.orders.streets import Streets, planned_streets
@@ -20,11 +21,9 @@ from contraflow.planning.solver.corridors import with_corridors
 from contraflow.planning.solver.graph import Graph
 from contraflow.planning.solver.measure import merit, planned_lanes, reversed_lanes
 from contraflow.planning.solver.options import SolverOptions
-from contraflow.planning.words.numbers import counted
 
 _RESCUES = 4
 _FULL = 0.9  # orders that choose their lanes reverse one where a road would be fuller than this
-_NOTICEABLE_S = 300.0  # behind the ideal: in a village, whole minutes alone cost a large share
 
 
 def issue_orders(
@@ -60,7 +59,7 @@ def issue_orders(
         # A search can be unlucky. Then the baseline's routes choose the lanes.
         again = ours.with_ideal(solve, baseline.zoning)
         plan, orders, set_lanes = min((plan, orders, True), again, key=lambda each: _merit(each[1]))
-    notices = _too_many(site, orders, options) + _too_few(orders, plan, options)
+    notices = zone_notices(site, orders, plan, options)
     issued = Issued(orders=orders, baseline=baseline, set_lanes=set_lanes, notices=notices)
     used = (arc_vehicles(plan.traffic, len(network.ends)) > 0) | _used(network, orders.zoning)
     lanes = planned_lanes(network, reversed_lanes(network, plan), used)
@@ -252,37 +251,3 @@ def _merit(orders: Orders) -> tuple[float, float]:
 def _used(network: Network, zoning: Zoning) -> Bools:
     """By road and direction."""
     return zoning.arc_vehicles(network.lanes.size).reshape(-1, 2) > 0
-
-
-def _too_many(site: Site, orders: Orders, options: OrderOptions) -> tuple[str, ...]:
-    zoning = orders.zoning
-    if options.by_area:
-        wanted, asked = len(np.unique(site.origin_area[zoning.origin])), "one for each area"
-    elif options.limits_zones:
-        wanted = options.most_zones(site.network.origin_vehicles.sum())
-        asked = f"at most {wanted:,}"
-    else:
-        return ()
-    if zoning.count <= wanted:
-        return ()
-    return (
-        f"The orders have {counted(zoning.count, 'zone')}, not {asked}: some people have no road "
-        "in common with the rest of their zone under these rules, or differ in their ready time, "
-        "class or group.",
-    )
-
-
-def _too_few(orders: Orders, ideal: Solution, options: OrderOptions) -> tuple[str, ...]:
-    """Where the time is short, a usual zone is most of what a street can pass, and packs badly."""
-    if not options.is_default:
-        return ()
-    far_s = max(options.far_off * ideal.clearance_s, ideal.clearance_s + _NOTICEABLE_S)
-    if orders.clearance_s < far_s or orders.zoning.count < 0.9 * options.most_zones(
-        orders.vehicles
-    ):
-        return ()
-    return (
-        f"The orders take {orders.clearance_s / ideal.clearance_s - 1:.0%} longer than the ideal "
-        "timetable, with about as many zones as the default allows. Smaller ones may be quicker: "
-        f"try orders.zones = {3 * orders.zoning.count}.",
-    )

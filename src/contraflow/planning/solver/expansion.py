@@ -334,9 +334,7 @@ def _release(start: Ints, layer: Ints, units: Ints, rate: Ints, pace: Ints, laye
     capacity = np.repeat(rate[:, None], layers, axis=1)
     for now in range(len(released) - 1):
         waiting += released[now]
-        offered = np.maximum(pace, waiting // np.maximum(last - now, 1))
-        capacity[:, now] = np.where(
-            now < last, np.minimum(waiting, np.minimum(rate, offered)), rate
-        )
+        offered = np.maximum(pace, waiting // (last - now).clip(1)).clip(max=rate)
+        capacity[:, now] = np.where(now < last, np.minimum(waiting, offered), rate)
         waiting -= capacity[:, now]
     return capacity
