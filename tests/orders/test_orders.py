@@ -148,13 +148,15 @@ def test_orders_that_just_miss_their_aim_are_made_again_and_the_best_kept(monkey
     assert 60 * plan.facts["orders"]["clearance_min"] == pytest.approx(min(ends_s), abs=0.1)
 
 
-def test_default_orders_far_behind_the_ideal_suggest_smaller_zones(monkeypatch, plan):
+def test_orders_far_behind_the_ideal_say_what_to_try(monkeypatch, plan):
     assert "Smaller" not in str(plan.facts["notices"])
     monkeypatch.setitem(planner.USUAL_ZONE, "drive", 1000.0)
     monkeypatch.setattr(planner, "OrderOptions", partial(OrderOptions, far_off=1.001))
     monkeypatch.setattr(notices, "_NOTICEABLE_S", 0.0)
     assert "may be quicker: try orders.zones = 18." in checked(suburb()).facts["notices"][-1]
     assert "Smaller" not in str(checked(suburb({"orders.zones": 6})).facts["notices"])
+    hurried = checked(suburb({"solver.time_limit_s": 1e-6, "orders.zones": 2})).facts["notices"][-1]
+    assert "The time limit cut their search short" in hurried
 
 
 def test_with_no_forks_one_road_leaves_each_junction():

@@ -59,7 +59,7 @@ def issue_orders(
         # A search can be unlucky. Then the baseline's routes choose the lanes.
         again = ours.with_ideal(solve, baseline.zoning)
         plan, orders, set_lanes = min((plan, orders, True), again, key=lambda each: _merit(each[1]))
-    notices = zone_notices(site, orders, plan, options)
+    notices = zone_notices(site, orders, plan, options, hurried=clock.remaining_s() <= 0)
     issued = Issued(orders=orders, baseline=baseline, set_lanes=set_lanes, notices=notices)
     used = (arc_vehicles(plan.traffic, len(network.ends)) > 0) | _used(network, orders.zoning)
     lanes = planned_lanes(network, reversed_lanes(network, plan), used)

@@ -1,4 +1,4 @@
-"""What the user should hear about the number of zones."""
+"""What the user should hear about the zones, and about orders that are far from the ideal."""
 
 import numpy as np
 
@@ -12,11 +12,10 @@ _NOTICEABLE_S = 300.0  # behind the ideal: in a village, whole minutes alone cos
 
 
 def zone_notices(
-    site: Site, orders: Orders, ideal: Solution, options: OrderOptions
+    site: Site, orders: Orders, ideal: Solution, options: OrderOptions, *, hurried: bool
 ) -> tuple[str, ...]:
-    return (
-        _too_few(orders, ideal, options) if options.is_default else _too_many(site, orders, options)
-    )
+    """A search is `hurried` if the time limit ran out."""
+    return _too_many(site, orders, options) + _far_behind(orders, ideal, options, hurried)
 
 
 def _too_many(site: Site, orders: Orders, options: OrderOptions) -> tuple[str, ...]:
@@ -37,14 +36,19 @@ def _too_many(site: Site, orders: Orders, options: OrderOptions) -> tuple[str, .
     )
 
 
-def _too_few(orders: Orders, ideal: Solution, options: OrderOptions) -> tuple[str, ...]:
-    """Where the time is short, a usual zone is most of what a street can pass, and packs badly."""
-    far_s = max(options.far_off * ideal.clearance_s, ideal.clearance_s + _NOTICEABLE_S)
-    most = options.most_zones(orders.vehicles)
-    if orders.clearance_s < far_s or orders.zoning.count < 0.9 * most:
+def _far_behind(
+    orders: Orders, ideal: Solution, options: OrderOptions, hurried: bool
+) -> tuple[str, ...]:
+    ideal_s, zones = ideal.clearance_s, orders.zoning.count
+    if orders.clearance_s < max(options.far_off * ideal_s, ideal_s + _NOTICEABLE_S):
         return ()
-    return (
-        f"The orders take {orders.clearance_s / ideal.clearance_s - 1:.0%} longer than the ideal "
-        "timetable, with about as many zones as the default allows. Smaller ones may be quicker: "
-        f"try orders.zones = {3 * orders.zoning.count}.",
-    )
+    slow = f"The orders take {orders.clearance_s / ideal_s - 1:.0%} longer than the ideal timetable"
+    if hurried:
+        return (f"{slow}. The time limit cut their search short: raise it before you issue them.",)
+    # Where the time is short, a usual zone is most of what a street can pass, and packs badly.
+    if options.is_default and zones >= 0.9 * options.most_zones(orders.vehicles):
+        return (
+            f"{slow}, with about as many zones as the default allows. Smaller ones may be quicker: "
+            f"try orders.zones = {3 * zones}.",
+        )
+    return ()
