@@ -7,6 +7,7 @@ import numpy as np
 
 from contraflow.flows._engines.heap import Heap, new_heap, pop, push
 from contraflow.flows._engines.kernels import part, staple
+from contraflow.flows._engines.labels import spell_back
 from contraflow.planning.model.network import Bools, Ints
 from contraflow.planning.orders.forest import (
     DRIVE,
@@ -174,14 +175,7 @@ def _seek(
                 there.heading_deg = here.heading_deg if np.isnan(turned) else turned
                 there.astray, there.discount = here.astray + 1, here.discount
                 size = push(heap, size, cost + ahead, head)
-
-    count, node = 0, sink
-    while labels[sink].seen == turn and node != origin:
-        count, node = count + 1, labels[node].came_from
-    node = sink
-    for step in range(count - 1, -1, -1):
-        way[step], node = labels[node].came_by, labels[node].came_from
-    return count
+    return spell_back(labels, origin, sink, way, 0) if labels[sink].seen == turn else 0
 
 
 def pull_back_roots(forest: Forest) -> None:

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from contraflow.flows._engines.heap import Heap, new_heap, pop, push
 from contraflow.flows._engines.kernels import part, staple
+from contraflow.flows._engines.labels import spell_back
 from contraflow.flows._engines.residual import Small
 from contraflow.planning.model.network import Floats, Ints
 from contraflow.planning.solver.graph import Graph
@@ -113,7 +114,7 @@ def _shorten(
             here_s, here.drive_s = here.drive_s, -np.inf
             if node >= first_terminal:
                 found = room.terminal[node - first_terminal] >= units
-                end = _spell_back(labels, origin, node, links, size)
+                end = spell_back(labels, origin, node, links, size)
                 continue
             for slot in range(start[node], start[node + 1]):
                 link = by_tail[slot]
@@ -136,17 +137,6 @@ def _shorten(
         room.hub[hub, layer] -= units
         room.terminal[head[links[stop - 1]] - first_terminal] -= units
     return len(order), size
-
-
-@part
-def _spell_back(labels: NDArray[Any], origin: int, end: int, links: Small, first: int) -> int:
-    """Write the way that the search took between two nodes, and return where it stops."""
-    node, stop = end, first
-    while node != origin:
-        node, stop = labels[node].came_from, stop + 1
-    for step in range(stop - 1, first - 1, -1):
-        links[step], end = labels[end].came_by, labels[end].came_from
-    return stop
 
 
 @part
